@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pinned import pinned_json
 from sklearn.metrics import roc_auc_score
 
 from prefall.cohorts.load import load_cohort
@@ -57,7 +58,7 @@ def test_verdicts_survive_a_reload_and_train_a_model(cli, tmp_path, browser_page
     )
     for trial in tmp_path.glob("s/*-*"):
         assert cli("ship", trial, "--json").json["parity"] < 1e-4
-    assert cli("ship", "s", "--json").json["people"][0]["auroc"] > 0.8
+    assert pinned_json("ship-balance", cli("ship", "s", "--json").json)["people"][0]["auroc"] > 0.8
     again = cli("review", "2.csv", "--model", "s/ship/detector.onnx", "--json").json
     assert again["ranked_by"] == "model"
     assert np.abs(onsets_s - again["candidates"][0]["time_s"]).min() < 6

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from pinned import pinned_json
 from scipy import stats
 
 from prefall.assessment.scale.fit import Settings, fit_scale, p_values
@@ -86,9 +87,13 @@ def test_a_clinics_table_is_fitted_and_applied(cli, tmp_path):
         "\n".join(["Ward 3;;Tests", header, ";yes or no;seconds", *rows])
     )
     fitted = cli("scale", "fit", "t.csv", "--subsets", 20, "--json").json
+    pinned_json("scale-fit", fitted)
     assert fitted["missing"] == {"tug_s": 3} and "Incapable" in fitted["warnings"][0]
     assert json.loads((tmp_path / "scale.json").read_text())["format"] == 1
-    people = pd.DataFrame(cli("scale", "apply", "scale.json", "t.csv", "--json").json["people"])
+    applied = pinned_json(
+        "scale-apply", cli("scale", "apply", "scale.json", "t.csv", "--json").json
+    )
+    people = pd.DataFrame(applied["people"])
     assert people.missing[:4].tolist() == [1, 1, 1, 0] and people.votes[0]["tug_s"] is None
     assert (people.risk[(table.fell == "YES ").to_numpy()] == "high").mean() > 0.6
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from pinned import pinned_json
 from trained import TINY
 
 from prefall.cohorts.load import load_cohort
@@ -108,9 +109,10 @@ def test_check_flags_what_was_spoilt(cli, made, tmp_path, kind, change):
     write_manifest(
         tmp_path / "lab.csv", replace(made, recordings=tuple(map(spoil, made.recordings)))
     )
-    kinds = {
-        finding["kind"] for finding in cli("data", "check", "lab.csv", "--json").json["findings"]
-    }
+    checked = cli("data", "check", "lab.csv", "--json").json
+    if checked["findings"]:
+        pinned_json("data-check", checked)
+    kinds = {finding["kind"] for finding in checked["findings"]}
     assert (
         kind in kinds
         if kind

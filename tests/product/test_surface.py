@@ -8,16 +8,15 @@ import dataclasses
 import inspect
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from omegaconf import OmegaConf
+from pinned import assert_pinned, keys, pinned_json
 
 import prefall
 from prefall.cli.main import COMMANDS, command_parser
 from prefall.locations import CONF, REFERENCE_DETECTOR
 
-PINNED = set(Path(__file__).with_name("surface.txt").read_text().splitlines())
 RUNS = {
     "inspect": ("fall", "inspect FILE"),
     "detect": ("fall", "detect FILE"),
@@ -30,16 +29,6 @@ RUNS = {
     "evaluate": ("fall", f"evaluate {REFERENCE_DETECTOR} +data.options.simulator.people=1"),
     "data-list": ("fall", "data list"),
 }
-
-
-def keys(value, path):
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield f"{path}.{key}"
-            yield from keys(inner, f"{path}.{key}")
-    elif isinstance(value, list):
-        for inner in value:
-            yield from keys(inner, path)
 
 
 def python_names():
@@ -71,12 +60,6 @@ def config_keys():
             yield from keys(content, f"config {name} ")
 
 
-def assert_pinned(found, prefix):
-    pinned = {line for line in PINNED if line.startswith(prefix)}
-    assert not pinned - set(found), "programs rely on these"
-    assert not set(found) - pinned, "add these to surface.txt"
-
-
 def test_python_names_and_arguments():
     assert_pinned(list(python_names()), "python ")
 
@@ -94,7 +77,7 @@ def test_json_keys(cli, name):
     example, command = RUNS[name]
     cli("data", "simulate", example, "--out", "FILE.csv")
     answer = cli(*command.replace("FILE", "FILE.csv").split(), "--json").json
-    assert_pinned(list(keys(answer, f"json {name} ")), f"json {name} ")
+    pinned_json(name, answer)
 
 
 def test_detect_does_not_import_torch(cli):

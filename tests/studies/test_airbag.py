@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from pinned import pinned_json
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
@@ -40,7 +41,7 @@ def test_no_difference_is_invented(cli):
 
 def test_the_tests_are_scipys_and_an_absent_stratum_is_empty(cli):
     options = [*QUICK[1:], *SMALL, "added.repeats=1", "non_falls=[daily,near_fall]"]
-    found = cli("study", "population", *options, "--json").json
+    found = pinned_json("population", cli("study", "population", *options, "--json").json)
     people, compared = (pd.read_csv(f"out/{name}.csv") for name in ("people", "models_compared"))
     f1 = people.query("non_falls == 'daily'").pivot(
         index=["falls", "person"], columns="trained_on", values="f1"
@@ -65,14 +66,16 @@ def test_window_measures_on_a_case_worked_out_by_hand():
 
 def test_deciding_much_earlier_is_harder(cli):
     options = [*QUICK, "leads_ms=[50,500]", "non_falls=[daily]"]
-    leads = pd.DataFrame(cli("study", "lead-time", *options, "--json").json["leads"])
+    found = pinned_json("lead-time", cli("study", "lead-time", *options, "--json").json)
+    leads = pd.DataFrame(found["leads"])
     auc = leads.pivot(index="trained_on", columns="lead_ms", values="auc")
     assert (auc[50] > auc[500]).all()
 
 
 def test_severity_counts_the_flagged_in_each_group(cli):
     options = [*QUICK, "falls=[all]", "group_size=2", "most_groups=2"]
-    summary = pd.DataFrame(cli("study", "severity", *options, "--json").json["summary"])
+    found = pinned_json("severity", cli("study", "severity", *options, "--json").json)
+    summary = pd.DataFrame(found["summary"])
     assert summary.flagged.tolist() == [0, 0, 1, 1, 2, 2] and set(summary.groups) == {2}
 
 

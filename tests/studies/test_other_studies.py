@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from pinned import pinned_json
 
 from prefall.cohorts.load import load_cohort
 from prefall.runtime.detector import Detector
@@ -32,6 +33,7 @@ def test_the_best_set_ships_as_a_detector_of_several_sites(cli, monkeypatch):
         f"++data.options.simulator={{people:4,trials:1,sites:{sites},planted:[left_foot,right_foot]}}",
         *("unseen.most_sensors=2", "sampling.min_batches=15", "recipe.outer_folds=2"),
     ).json
+    pinned_json("placement", found)
     assert found["ranking"][-1]["site"] == "head"
     assert all(row["sensitivity"] > 0.7 for row in found["own_trials"])
     assert {"direction", "side"} <= set(pd.read_csv("out/anova.csv").iloc[:, 1])
@@ -48,6 +50,7 @@ def test_rare_losses_of_balance_are_found_in_unseen_people(cli):
         "recipe.train=['trainer.max_epochs=1']",
         *(f"recipe.grids.{model}={{loss.l2:[0.01]}}" for model in ("bilstm", "logistic")),
     ).json
+    pinned_json("balance-loss", found)
     summary = pd.DataFrame(found["summary"]).set_index("model")
     assert (summary.auroc[["bilstm", "logistic"]] > 0.75).all()
     assert pd.read_csv("out/importance.csv").group.nunique() == 6
@@ -56,6 +59,7 @@ def test_rare_losses_of_balance_are_found_in_unseen_people(cli):
 def test_the_scale_is_set_beside_its_rivals(cli):
     nested = "nested={repeats:1,folds:3,subsets:20}"
     found = cli("study", "ifra", "subsets=50", nested, "clinical=[[tug,12,16]]", "--json").json
+    pinned_json("ifra", found)
     test = pd.DataFrame(found["test"]).set_index("method")
     assert len(test) == 4 and test.p["IFRA"] < 0.05
     assert {row["method"] for row in found["nested"]} >= {"IFRA", "TUG time", "plain SVM"}
@@ -63,5 +67,6 @@ def test_the_scale_is_set_beside_its_rivals(cli):
 
 def test_each_added_term_brings_the_reach_closer_to_the_tape(cli):
     found = cli("study", "reach", "simulator.people=4", "--json").json
+    pinned_json("reach-study", found)
     mae_cm = pd.DataFrame(found["summary"]).set_index(["formula", "setup"]).mae_cm["geometric"]
     assert found["simulated"] and mae_cm["thigh"] < min(1.5, mae_cm["flexion"])

@@ -46,5 +46,5 @@ def emit_alarm(
         hidden_size=3,
         activations=["Relu"],
     )
-    fire = graph.cut(graph.op("Reshape", units, [-1]), 1, step=3)
+    fire = graph.op("Reshape", graph.op("Gather", units, 1, axis=3), [-1])
     return graph.op("Cast", fire, to=BOOL)

@@ -6,6 +6,7 @@ On a small processor each operator costs more than its arithmetic, so their numb
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +19,12 @@ OPSET = 20
 ML_DOMAIN, ML_OPSET = "ai.onnx.ml", 3
 IR_VERSION = 9
 END = 2**62  # of an axis, for Slice
+_GATHERED_AT_MOST = 32  # up to so many values, Gather costs less than Slice or Reshape with Split
 
 FLOAT, DOUBLE, BOOL = onnx.TensorProto.FLOAT, onnx.TensorProto.DOUBLE, onnx.TensorProto.BOOL
+INT64 = onnx.TensorProto.INT64
+
+Shapes = Sequence[Sequence[int]]
 
 
 @dataclass
@@ -40,6 +45,7 @@ class Graph:
         self._names = 0
         # Indices come from the input's shape alone, so a runner that fixes it folds them away.
         samples = self.op("Squeeze", self.op("Shape", source, end=1))
+        self._samples = self.op("Unsqueeze", self.op("Range", 0, samples, 1), [1])
         self._steps = self.op(
             "Unsqueeze", self.op("Range", 0, self.op("Div", samples, hop), 1), [1]
         )
@@ -56,6 +62,25 @@ class Graph:
         results = [self.name() for _ in range(outputs)]
         self._nodes.append(self._node(kind, inputs, results, **attributes))
         return results
+
+    def body(
+        self, step: Callable[..., Sequence[str]], inputs: Shapes, outputs: Shapes
+    ) -> onnx.GraphProto:
+        """A loop's body from `step`, which adds operators. Its values are float32.
+
+        It holds its own constants, since handing them in from outside costs time at each call.
+        """
+        outer, self._nodes, self._constants = (self._nodes, self._constants), [], {}
+        given = [self.name() for _ in inputs]
+        values = [
+            [helper.make_tensor_value_info(n, FLOAT, s) for n, s in zip(names, shapes, strict=True)]
+            for names, shapes in ((given, inputs), (step(*given), outputs))
+        ]
+        body = helper.make_graph(
+            self._nodes, "body", values[0], values[1], list(self._constants.values())
+        )
+        self._nodes, self._constants = outer
+        return body
 
     def constant(self, value: Any) -> str:
         """Python's floats become float32; arrays and tensors keep their type."""
@@ -84,17 +109,26 @@ class Graph:
             return flat
         slot = self.carry(values)
         joined = self.op("Concat", slot.old, flat, axis=0)
-        slot.new = self.cut(joined, -values)
+        few = values <= _GATHERED_AT_MOST
+        slot.new = (
+            self.op("Gather", joined, np.arange(-values, 0)) if few else self.cut(joined, -values)
+        )
         return joined
+
+    def places(self, channels: int) -> str:
+        """0, 1, 2 and so on, as [samples, channels]."""
+        return self.op("Add", self.op("Mul", self._samples, channels), np.arange(channels))
 
     def taps(
         self, x: str, channels: int, count: int, spacing: int = 1, rows_per_step: int = 1
     ) -> str:
         """For each step, `count` rows of `x` side by side: `spacing` apart, ending at its last."""
+        if count == rows_per_step == 1:
+            return x
         joined = self.history(x, channels * ((count - 1) * spacing + 1 - rows_per_step))
-        within = (channels * spacing * np.arange(count)[:, None] + np.arange(channels)).ravel()
-        starts = self.op("Mul", self._steps, channels * rows_per_step)
-        return self.op("Gather", joined, self.op("Add", starts, within))
+        at = self.op("Add", self.op("Mul", self._steps, rows_per_step), spacing * np.arange(count))
+        # Gather pays for each index, so it takes whole rows.
+        return self.op("Flatten", self.op("Gather", self.op("Reshape", joined, [-1, channels]), at))
 
     def inline(self, model: onnx.ModelProto, x: str) -> str:
         """Apply another model, of one input and one output, to `x`."""

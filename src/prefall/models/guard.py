@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from prefall.models.graph import FLOAT, Graph
+from prefall.models.graph import FLOAT, INT64, Graph
 from prefall.signals.recording import GRAVITY_MPS2
 
 
@@ -43,6 +43,8 @@ class Guard(nn.Module):
         op, channels = graph.op, len(self.limit)
         good = op("Less", op("Abs", x), self.limit.T)
         joined = graph.history(op("Where", good, x, self.rest.T), channels)
-        before = op("Reshape", graph.cut(joined, 0, -channels), [-1, channels])
+        # A good value lies one row after the one before it. Gather costs less than a second Where.
+        later = op("Mul", op("Cast", good, to=INT64), channels)
+        repaired = op("Gather", joined, op("Add", graph.places(channels), later))
         by_hop = op("Reshape", op("Cast", good, to=FLOAT), [-1, hop * channels])
-        return op("Where", good, x, before), op("ReduceMin", by_hop, [1])
+        return repaired, op("ReduceMin", by_hop, [1])

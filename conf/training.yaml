@@ -1,6 +1,7 @@
 # How every model is trained, by 'prefall train' and by the studies.
 seed: 0
 init_from: null  # a trial's folder, whose weights and scaling this run starts from
+keep_last: false  # keeps the last epoch, and not the best, whose threshold is partly luck
 
 sampling:
   batch_size: 128
@@ -22,6 +23,8 @@ augment:  # each is off at 0
   clip: 0.0         # the share of crops clipped to 2 g and 250°/s
   half_rate: 0.0    # the share of crops logged at half the rate
   join: 0.0         # the share of crops that begin as another recording
+  shake: 0.0        # half of the crops get up to this much of another's fast movements
+  sink_mps: 0.0     # half of the events sink up to this much faster, as a fall unbraked does
 
 loss:
   latch: true  # a step counts as its event's best so far, which rewards one early alarm
@@ -34,7 +37,7 @@ loss:
   teacher_weight: 1.0
 
 optimizer:
-  name: adamw  # adamw, sgd or rprop
+  name: adamw  # adamw, muon, sgd or rprop
   lr: 0.005
   cosine: true  # the rate rises briefly to lr, then falls; false keeps it constant
   weight_decay: 0.01

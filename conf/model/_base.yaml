@@ -9,6 +9,7 @@ guard:           # larger values count as saturated
 filter: null     # a causal Butterworth: high_hz, and optionally low_hz, order, only
 posture: false   # adds the direction of up, the vertical velocity and the rise
 norms: false     # adds each sensor's vector length
+motion: false    # replaces the axes by lengths of velocity, tilt and the like, one row a hop
 scaled: true     # standardises the inputs on the training people
 debounce: 1      # the score is the least of this many hops
 threshold: null  # null chooses it on the validation people

@@ -1,4 +1,4 @@
-"""Crops, their labels and their augmentation."""
+"""Crops, their labels and their augmentation, the loss and the optimiser."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from prefall.signals.recording import AXES, Event, Imu, Recording, channel_names
 from prefall.training.augment import Augment
 from prefall.training.crops import Crops, Shape
 from prefall.training.loss import Loss
+from prefall.training.muon import Muon
 from prefall.training.tasks.choose import task_from_config
 
 CHANNELS = channel_names(["waist"])
@@ -69,6 +70,47 @@ def test_a_mirror_swaps_the_sides():
     names = channel_names(["left_foot", "right_foot"], AXES[:3])
     y = Augment(mirror=1)((torch.arange(1.0, 7)[None, :, None], None, None, None), names, None).x
     assert y.flatten().tolist() == [4, -5, 6, 1, -2, 3]
+
+
+def test_only_events_sink_and_along_gravity():
+    x = torch.tensor([3.0, 0, 4, 0, 0, 0])[None, :, None].repeat(400, 1, 200)
+    target = torch.zeros(400, 100)
+    target[:200, 60:80] = 1
+    batch = (x, target, None, None)
+    change = Augment(sink_mps=2)(batch, CHANNELS, Shape(2, 50, 100)).x - x
+    gained_mps = change.sum(2) / 100
+    assert change[200:].abs().max() == 0 and change[:, :, :105].abs().max() == 0
+    torch.testing.assert_close(gained_mps[:, 0] * 4, gained_mps[:, 2] * 3)
+    assert gained_mps[:, 2].min().item() == pytest.approx(-2 * 0.8, abs=0.1)
+
+
+def test_shaking_is_the_fast_part_of_crops_without_an_event():
+    fast = torch.sin(torch.arange(200) * 2 * np.pi / 10)
+    x = torch.cat([100 * fast.expand(50, 6, -1), 9.8 + fast.expand(50, 6, -1)])
+    segment = torch.arange(-50, 50)
+    change = Augment(shake=1)((x, None, None, segment), CHANNELS, Shape(2, 50, 100)).x - x
+    assert 0.8 < change[..., 20:-20].abs().max() < 1.05 and change.mean().abs() < 0.02
+
+
+def test_muon_steps_as_torchs_does_and_resumes():
+    torch.manual_seed(0)
+    ours = torch.nn.Conv1d(4, 8, 3)
+    theirs = torch.nn.Parameter(ours.weight.detach().flatten(1).clone())
+    start, bias = theirs.detach().clone(), ours.bias.detach().clone()
+    settings, saved = {"lr": 0.01, "weight_decay": 0.1}, None
+    reference = torch.optim.Muon([theirs], adjust_lr_fn="match_rms_adamw", **settings)
+    for _ in range(4):
+        optimizer = Muon(ours.parameters(), **settings)
+        if saved:
+            optimizer.load_state_dict(saved)
+        theirs.grad, ours.bias.grad = torch.randn(8, 12), torch.ones(8)
+        ours.weight.grad = theirs.grad.reshape(8, 4, 3).clone()
+        optimizer.step()
+        reference.step()
+        saved = optimizer.state_dict()
+    # torch's works in bfloat16.
+    assert (ours.weight.flatten(1) - theirs).norm() < 0.05 * (theirs - start).norm()
+    torch.testing.assert_close(ours.bias, bias - 0.04, atol=2e-3, rtol=0)
 
 
 def test_the_latched_loss_prefers_an_early_alarm_and_forgives_its_end():

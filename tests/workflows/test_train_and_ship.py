@@ -6,6 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 import torch
+from pinned import pinned_json
 from trained import TINY
 
 from prefall.models.cnn import Cnn
@@ -64,6 +65,7 @@ def test_the_shipped_file_is_the_one_that_was_scored(cli, sweep, untimed):
     again = cli(
         "ship", sweep, "--false-alarms-per-hour", 500, "--against", "out/detector.onnx", "--json"
     ).json
+    pinned_json("ship", again)
     assert (shipped["times_tested"], again["times_tested"]) == (1, 2)
     assert again["threshold"] <= shipped["threshold"]
     won = sum(row["won"] for row in again["changes"] if row["what"] == "fall")
@@ -175,6 +177,10 @@ def test_a_diverging_trial_is_recorded_and_the_rest_go_on(cli, tmp_path):
         (["trainer.devices=2", "trainer.num_nodes=2"], "hydra/launcher=slurm"),
         (["trainer.max_epochs=many"], "trainer.max_epochs"),
         (["augment.stretch=-1"], "augment.stretch"),
+        (["model.guard=null"], "model.guard"),
+        (["model.guard.acc_limit_g=high"], "model.guard"),
+        (["model.filter=3"], "model.filter"),
+        (["model.motion=true"], "replaces"),
     ],
 )
 def test_a_bad_config_gets_one_line(cli, arguments, cause):

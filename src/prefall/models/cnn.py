@@ -19,14 +19,17 @@ class Cnn(Network):
         width: int = 24,
         kernel: int = 3,
         dilations: Sequence[int] = (1, 2, 4, 8, 16),
+        stem_hops: int = 2,
+        dropout: float = 0.0,
     ) -> None:
         super().__init__()
-        self.stem = nn.Conv1d(channels, width, 2 * hop, stride=hop)
+        self.stem = nn.Conv1d(channels, width, stem_hops * hop, stride=hop)
         self.layers = nn.Sequential(
             *(nn.Conv1d(width, width, kernel, dilation=dilation) for dilation in dilations)
         )
+        self.dropout = nn.Dropout2d(dropout)
         self.head = nn.Conv1d(width, 1, 1)
-        self.hop, self.context = hop, hop * (1 + (kernel - 1) * sum(dilations))
+        self.hop, self.context = hop, hop * (stem_hops - 1 + (kernel - 1) * sum(dilations))
 
     def forward(self, x: Tensor, first: int = 0, every: int = 1) -> Tensor:
         # Where the whole context is there, each layer computes only what the next one reads.
@@ -35,13 +38,23 @@ class Cnn(Network):
         y = _causal(self.stem, y, padded=start < 0)
         for layer in self.layers:
             assert isinstance(layer, nn.Conv1d)
-            change = _causal(layer, y, padded=start < 0)
+            change = self.dropout(_causal(layer, y, padded=start < 0))
             y = y[..., -change.shape[-1] :] + change
         steps = y[:, :, 0, first if start < 0 else 0 :: every].transpose(1, 2)
         return nn.functional.linear(steps, self.head.weight[:, :, 0], self.head.bias)[..., 0]
 
     def emit(self, graph: Graph, x: str) -> str:
-        y = graph.op("Relu", _emit(graph, self.stem, x))
+        return self._emit_after_stem(graph, _emit(graph, self.stem, x))
+
+    def emit_scaled(self, graph: Graph, x: str, mean: Tensor, gain: Tensor) -> str:
+        if self.stem.kernel_size[0] > 1:  # its history starts at zero after scaling, not before
+            return super().emit_scaled(graph, x, mean, gain)
+        weights = self.stem.weight[:, :, 0].T * gain.T
+        bias = (-mean.double() @ weights.double()).float() + self.stem.bias
+        return self._emit_after_stem(graph, graph.op("Gemm", x, weights, bias))
+
+    def _emit_after_stem(self, graph: Graph, stem: str) -> str:
+        y = graph.op("Relu", stem)
         for layer in self.layers:
             assert isinstance(layer, nn.Conv1d)
             y = graph.op("Add", y, graph.op("Relu", _emit(graph, layer, y)))

@@ -35,7 +35,8 @@ def operations_per_s(pipeline: Pipeline, rate_hz: float) -> float:
     parts = [part for part in pipeline.modules() if isinstance(part, Trees | nn.LSTM)]
     hooks = [part.register_forward_hook(add) for part in parts]
     with FlopCounterMode(display=False) as counter:
-        pipeline.eval().network(torch.zeros(1, len(pipeline.input_names), _STEPS * pipeline.hop))
+        network = pipeline.eval().network
+        network(torch.zeros(1, len(pipeline.input_names), _STEPS * network.hop))
     for hook in hooks:
         hook.remove()
     return (counter.get_total_flops() + uncounted) / _STEPS * rate_hz / pipeline.hop

@@ -11,9 +11,10 @@ from prefall.models.graph import Graph
 
 
 class Stage(nn.Module):
-    """A causal transform of the input, sample for sample, with nothing to learn."""
+    """A causal transform of the input, with nothing to learn."""
 
     channels: tuple[str, ...]  # the names of its outputs
+    stride: int = 1  # it gives one row for so many of its input
     settle_s: float = 0.0  # how much earlier signal a training crop needs for it
 
     def emit(self, graph: Graph, x: str) -> str:
@@ -36,3 +37,7 @@ class Network(nn.Module):
     def emit(self, graph: Graph, x: str) -> str:
         """The logits as [steps, 1]."""
         raise NotImplementedError
+
+    def emit_scaled(self, graph: Graph, x: str, mean: Tensor, gain: Tensor) -> str:
+        """As `emit` of (x - mean) gain, both [1, channels]. A network may fold them in."""
+        return self.emit(graph, graph.op("Mul", graph.op("Sub", x, mean), gain))

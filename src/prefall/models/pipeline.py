@@ -1,5 +1,6 @@
 """All between raw samples and a score: guard, input stages, scaling, network, debounce."""
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -30,7 +31,9 @@ class Pipeline(nn.Module):
         debounce: int = 1,
     ) -> None:
         super().__init__()
-        self.channels, self.hop = tuple(channels), network.hop
+        stride = math.prod(stage.stride for stage in stages)
+        self.channels = tuple(channels)
+        self.hop, self.context = network.hop * stride, network.context * stride
         self.guard, self.stages, self.network = guard, nn.Sequential(*stages), network
         self.input_names = stages[-1].channels if stages else self.channels
         self.settle_s = max((stage.settle_s for stage in stages), default=0.0)
@@ -59,7 +62,8 @@ class Pipeline(nn.Module):
         if self.scaled:
             self.mean.zero_()
             self.gain.fill_(1)
-            spread, mean = torch.std_mean(self.inputs(x)[..., first * self.hop :], dim=(0, 2))
+            settled = self.inputs(x)[..., first * self.network.hop :]
+            spread, mean = torch.std_mean(settled, dim=(0, 2))
             self.mean.copy_(mean[:, None])
             self.gain.copy_(1 / torch.where(spread > 1e-6, spread, 1)[:, None])
         self.network.prepare(self.inputs(x), first, every)
@@ -73,8 +77,10 @@ class Pipeline(nn.Module):
             assert isinstance(stage, Stage)
             x = stage.emit(graph, x)
         if self.scaled:
-            x = graph.op("Mul", graph.op("Sub", x, self.mean.T), self.gain.T)
-        score = graph.op("Sigmoid", self.network.emit(graph, x))
+            logits = self.network.emit_scaled(graph, x, self.mean.T, self.gain.T)
+        else:
+            logits = self.network.emit(graph, x)
+        score = graph.op("Sigmoid", logits)
         if self.debounce > 1:
             score = graph.op("ReduceMin", graph.taps(score, 1, self.debounce), [1])
         # onnxruntime's sigmoid can stray outside 0 to 1 by a rounding error.

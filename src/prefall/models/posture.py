@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from prefall.errors import PrefallError
 from prefall.models.graph import Graph
 from prefall.models.parts import Stage
+from prefall.models.recurrences import leaky_sum
 from prefall.signals.recording import AXES, GRAVITY_MPS2, channel_names
 
 ADDED = ("up_x", "up_y", "up_z", "rise_mps", "rise_m")
@@ -38,15 +39,15 @@ class Posture(Stage):
     def forward(self, x: Tensor) -> Tensor:
         x = x.unflatten(1, (-1, 6))
         acc, gyr = x[:, :, :3], x[:, :, 3:]
-        slow = _leaky_sum((1 - self.keep) * acc, self.keep)
+        slow = leaky_sum((1 - self.keep) * acc, self.keep)
         # torch's own cross and normalize are several times slower along this axis.
         (sx, sy, sz), (gx, gy, gz) = slow.unbind(2), gyr.unbind(2)
         turned = torch.stack([sy * gz - sz * gy, sz * gx - sx * gz, sx * gy - sy * gx], 2)
-        up = slow + _leaky_sum(self.step_s * turned, self.keep)
+        up = slow + leaky_sum(self.step_s * turned, self.keep)
         up = up * up.square().sum(2, keepdim=True).clamp(min=1e-24).rsqrt()
         vertical_mps2 = (up * acc).sum(2, keepdim=True) - GRAVITY_MPS2
-        rise_mps = _leaky_sum(self.step_s * vertical_mps2, self.keep)
-        rise_m = _leaky_sum(self.step_s * nn.functional.pad(rise_mps, (1, -1)), self.keep)
+        rise_mps = leaky_sum(self.step_s * vertical_mps2, self.keep)
+        rise_m = leaky_sum(self.step_s * nn.functional.pad(rise_mps, (1, -1)), self.keep)
         return torch.cat([x, up, rise_mps, rise_m], 2).flatten(1, 2)
 
     def emit(self, graph: Graph, x: str) -> str:
@@ -77,15 +78,3 @@ class Posture(Stage):
             -step_s * GRAVITY_MPS2,
         )
         return op("Reshape", op("Concat", x, up, rise, axis=2), [-1, len(self.channels)])
-
-
-def _leaky_sum(x: Tensor, keep: float, block: int = 32) -> Tensor:
-    """y[n] = keep y[n - 1] + x[n] along the last axis, as products of small matrices."""
-    length = x.shape[-1]
-    lag = torch.arange(block, device=x.device)
-    decay = (keep ** (lag - lag[:, None]).clamp(min=0).double()).triu().to(x.dtype)
-    y = nn.functional.pad(x, (0, -length % block)).unflatten(-1, (-1, block)) @ decay
-    if length > block:
-        carried = _leaky_sum(y[..., :-1, -1], keep**block, block)
-        y[..., 1:, :].addcmul_(carried[..., None], keep * decay[0])
-    return y.flatten(-2)[..., :length]

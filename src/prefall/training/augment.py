@@ -12,6 +12,8 @@ from prefall.training.crops import Batch, Shape
 
 _FLIPPED_IN_A_MIRROR = ("acc_y", "gyr_x", "gyr_z")
 _GYR_PER_ACC = 0.1  # rad/s of bias or noise for each m/s²
+_SHAKE_BELOW_S = 0.3  # what changes faster than this is shaking
+_SINK_S, _SINK_STARTS_S = 0.3, (0.25, 0.7)  # it lasts so long, from so long before an event's end
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Augment:
     clip: float = 0.0
     half_rate: float = 0.0
     join: float = 0.0
+    shake: float = 0.0
+    sink_mps: float = 0.0
 
     def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
         """The changed batch, cut to `shape`."""
@@ -38,6 +42,10 @@ class Augment:
             x = _played(x, speed, shape.samples) * torch.where(is_gyr, speed[:, None], 1)
             at = _positions(speed, shape.scored, target.shape[1]).round().long()
             target, weight = target.gather(1, at), weight.gather(1, at)
+        if self.sink_mps:
+            x = x + self.sink_mps * _chance(x, 0.5) * _sinking(x, target, channels, shape.rate_hz)
+        if self.shake:
+            x = x + self.shake * _chance(x, 0.5) * _shaking(x, segment >= 0, shape.rate_hz)
         if self.join:
             # Events are joined too, well before they begin, or an odd past would mean "no fall".
             latest = torch.where(segment >= 0, shape.samples, shape.samples - shape.scored * 1.25)
@@ -110,6 +118,31 @@ def _played(x: Tensor, speed: Tensor, count: int) -> Tensor:
     below = at.long().clamp(max=x.shape[2] - 2)
     index = below.expand(-1, x.shape[1], -1)
     return torch.lerp(x.gather(2, index), x[..., 1:].gather(2, index), at - below)
+
+
+def _sinking(x: Tensor, target: Tensor, channels: Sequence[str], rate_hz: float) -> Tensor:
+    """For each event, a pulse of acceleration that adds up to 1 m/s downwards before it ends."""
+    time_s = torch.arange(1 - x.shape[2], 1, device=x.device) / rate_hz
+    ends_s = -(target > 0).flip(1).float().argmax(1, keepdim=True) / rate_hz
+    phase = (time_s - ends_s + torch.empty_like(ends_s).uniform_(*_SINK_STARTS_S)) / _SINK_S
+    size = torch.rand_like(ends_s) * (target > 0).any(1, keepdim=True) * math.pi / 2 / _SINK_S
+    pulse = size * (math.pi * phase.clamp(0, 1)).sin()
+    # Up is where the acceleration pointed just before.
+    before = x @ ((phase > -1) & (phase <= 0)).float()[..., None]
+    sensors = [name[:-1] for name in channels]
+    together = x.new_tensor([[a == b and ".acc_" in a for a in sensors] for b in sensors])
+    up = before * together.diagonal()[:, None] / (together @ before.square()).sqrt().clamp(min=1e-6)
+    return -up * pulse[:, None]
+
+
+def _shaking(x: Tensor, quiet: Tensor, rate_hz: float) -> Tensor:
+    """A random share of the fast part of another crop, which has no event and is likely lively."""
+    lively = x.diff(dim=2).abs().mean((1, 2)) + 1e-6
+    other = x[torch.multinomial(quiet * lively, len(x), replacement=True)]
+    half = round(_SHAKE_BELOW_S * rate_hz / 2)
+    sums = torch.nn.functional.pad(other, (half + 1, half), "replicate").cumsum(2)
+    slow = (sums[..., 2 * half + 1 :] - sums[..., : x.shape[2]]) / (2 * half + 1)
+    return (other - slow) * torch.rand(len(x), 1, 1, device=x.device)
 
 
 def _joined(x: Tensor, chosen: Tensor, latest: Tensor, quiet: Tensor) -> Tensor:

@@ -1,6 +1,7 @@
 """The pipeline that a `model` config describes."""
 
 import inspect
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from torch import nn
 from prefall.errors import PrefallError, one_line
 from prefall.models.filters import Butterworth, Norms
 from prefall.models.guard import Guard
+from prefall.models.motion import Motion
 from prefall.models.parts import Network, Stage
 from prefall.models.pipeline import Pipeline
 from prefall.models.posture import Posture
@@ -19,16 +21,18 @@ from prefall.training.tasks.base import Task
 
 # The keys of conf/model/_base.yaml. Any other is an argument of the model's class.
 _PIPELINE_KEYS = {
-    *("name", "hop_s", "window_s", "guard", "filter", "posture", "norms", "scaled"),
-    *("debounce", "threshold", "train_every"),
+    *("name", "hop_s", "window_s", "guard", "filter", "posture", "norms", "motion"),
+    *("scaled", "debounce", "threshold", "train_every"),
 }
 
 
 def build_pipeline(model: Mapping[str, Any], task: Task) -> Pipeline:
     names, rate_hz = task.channels, task.rate_hz
     hop, window = task.hop_and_window(model["hop_s"], model["window_s"])
-    stages = _stages(model, names, rate_hz) if task.streams else []
-    guard = Guard(names, **model["guard"]) if task.streams else None
+    stages = _stages(model, names, rate_hz, hop) if task.streams else []
+    guard = _guard(model["guard"], names) if task.streams else None
+    stride = math.prod(stage.stride for stage in stages)
+    hop, window, rate_hz = hop // stride, window // stride, rate_hz / stride
     inputs = stages[-1].channels if stages else names
     offered = {"channels": len(inputs), "names": inputs, "window": window, "hop": hop}
     own = {key: value for key, value in model.items() if key not in _PIPELINE_KEYS}
@@ -38,10 +42,38 @@ def build_pipeline(model: Mapping[str, Any], task: Task) -> Pipeline:
     return Pipeline(names, guard, stages, network, model["scaled"], model["debounce"])
 
 
-def _stages(model: Mapping[str, Any], names: Sequence[str], rate_hz: float) -> list[Stage]:
+def _guard(limits: Any, names: Sequence[str]) -> Guard:
+    try:
+        return Guard(names, **limits)
+    except TypeError as error:
+        raise PrefallError(
+            f"model.guard={limits} is not understood; give numbers as model.guard.acc_limit_g and "
+            "model.guard.gyr_limit_dps, large ones for a sensor that does not saturate"
+        ) from error
+
+
+def _filter(settings: Any, names: Sequence[str], rate_hz: float) -> Butterworth:
+    try:
+        return Butterworth(names, rate_hz, **settings)
+    except (TypeError, ValueError) as error:
+        raise PrefallError(
+            f"model.filter={settings} is not understood; give null, or high_hz and optionally "
+            "low_hz, order and only"
+        ) from error
+
+
+def _stages(
+    model: Mapping[str, Any], names: Sequence[str], rate_hz: float, hop: int
+) -> list[Stage]:
     stages: list[Stage] = []
     if model["filter"]:
-        stages.append(Butterworth(names, rate_hz, **model["filter"]))
+        stages.append(_filter(model["filter"], names, rate_hz))
+    if model.get("motion"):
+        if model["posture"] or model["norms"]:
+            raise PrefallError(
+                "model.motion replaces model.posture and model.norms; set both false"
+            )
+        stages.append(Motion(names, rate_hz, hop))
     if model["posture"]:
         stages.append(Posture(names, rate_hz))
     if model["norms"]:

@@ -41,14 +41,15 @@ class Shape:
     first: int
     steps: int
     slack: float = 1.0  # a crop is read this much longer, so that it can be played faster
+    rate_hz: float = 100.0
 
     @classmethod
     def of(cls, pipelines: Sequence[Pipeline], rate_hz: float, slack: float = 1.0) -> "Shape":
         hop = pipelines[0].hop
-        history = max(p.network.context + p.settle_s * rate_hz for p in pipelines)
+        history = max(p.context + p.settle_s * rate_hz for p in pipelines)
         first = math.ceil(history / hop)
         scored = max(round(_SCORED_S * rate_hz / hop), _FEWEST_SCORED_STEPS)
-        return cls(hop, first, first + scored, slack)
+        return cls(hop, first, first + scored, slack, rate_hz)
 
     @property
     def samples(self) -> int:

@@ -110,7 +110,8 @@ def _fit_network(
         trainer = build_trainer(config, saved, loggers, verbose)
         trainer.fit(module, datamodule=data, ckpt_path=last if last.exists() else None)
     if is_first_process():
-        module.load_state_dict(checkpoints.load(saved / "best.ckpt")["state_dict"])
+        kept = last if config["keep_last"] else saved / "best.ckpt"
+        module.load_state_dict(checkpoints.load(kept)["state_dict"])
 
 
 def _earlier(folder: Path, key: str, task: Task, split: Split) -> Pipeline:

@@ -16,11 +16,17 @@ from prefall.training.crops import Batch
 from prefall.training.datamodule import CohortDataModule
 from prefall.training.loss import Loss, highest_negative
 from prefall.training.metric import StreamingFigures
+from prefall.training.muon import Muon
 from prefall.training.streams import StreamBatch
 from prefall.training.tasks.base import Task
 
 CHECKPOINT_FORMAT = 1
-_OPTIMIZERS = {"adamw": torch.optim.AdamW, "sgd": torch.optim.SGD, "rprop": torch.optim.Rprop}
+_OPTIMIZERS = {
+    "adamw": torch.optim.AdamW,
+    "muon": Muon,
+    "sgd": torch.optim.SGD,
+    "rprop": torch.optim.Rprop,
+}
 _WARM_SHARE = 0.05
 
 

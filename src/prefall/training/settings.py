@@ -24,6 +24,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "a number from 0": (
         lambda x: x >= 0,
         "augment.rotation_deg augment.yaw_deg augment.bias_mps2 augment.noise_mps2 loss.tolerance "
+        "augment.shake augment.sink_mps "
         "loss.l1 loss.l2 loss.negative_weight loss.teacher_weight optimizer.weight_decay "
         "task.min_lead_ms task.false_alarms_per_hour task.near_fall_weight",
     ),

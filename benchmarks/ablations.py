@@ -19,22 +19,29 @@ from prefall.training.streams import stream
 from prefall.workflows.hydra_app import compose, resolved
 
 SFU_FALSE_ALARMS_PER_HOUR = 40
-NEAR_FALLS = "SFU's near-falls"
+# These rows also train on SFU's other three people, so that the studied ones stay unseen.
+FROM_SFU = {
+    "SFU's falls and daily trials": ("fall", "daily"),
+    "and its near-falls": ("fall", "daily", "near_fall"),
+}
 ROWS = {
     "the recipe": "",
     "another seed": "seed=1",
     "no augmentation": "augment={rotation_deg:0,yaw_deg:0,mirror:0,stretch:0,gain:0,bias_mps2:0,"
-    "noise_mps2:0,join:0}",
+    "noise_mps2:0,join:0,shake:0,sink_mps:0}",
+    "no shaking or sinking": "augment.shake=0 augment.sink_mps=0",
     "no joins": "augment.join=0",
     "clipping and half rate": "augment.clip=0.1 augment.half_rate=0.2",
-    "no physical inputs": "model.posture=false model.norms=false",
+    "no physical inputs": "model.motion=false",
+    "posture and norms": "model.motion=false model.posture=true model.norms=true",
+    "AdamW": "optimizer.name=adamw",
     "no hard negatives": "sampling.hard_share=0",
     "no reward for early alarms": "loss.latch=false",
     "no cohort balancing": "sampling.balance_cohorts=0",
     "no near-falls": "task.near_fall_weight=0",
     "debounce of 3": "model.debounce=3",
     "distillation": "loss.teacher=TEACHER",
-    NEAR_FALLS: "",
+    **dict.fromkeys(FROM_SFU, ""),
 }
 
 
@@ -47,8 +54,8 @@ def main(teacher, *names):
             compose("config", ["experiment=reference", "trainer.max_epochs=6", *changes])
         )
         cohort, split = own, split_people(own, **config["data"]["split"])
-        if name == NEAR_FALLS:  # of the other three people, so that the studied ones stay unseen
-            added = [r for r in sfu.recordings if r.kind == "near_fall" and r not in studied]
+        if kinds := FROM_SFU.get(name):
+            added = [r for r in sfu.recordings if r.kind in kinds and r.subject not in STUDIED]
             cohort = pool([own, replace(sfu, recordings=tuple(added))])
             split = replace(split, train=(*split.train, *sorted({r.person for r in added})))
         fitted = fit(config, cohort, split)

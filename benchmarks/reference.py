@@ -8,15 +8,19 @@ Each fold's file is scored on the people it never saw. A BASELINE is another mod
 import functools
 import operator
 import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from onnxruntime.quantization import quantize_dynamic
 from scipy.spatial.transform import Rotation
 
 from prefall import Detector, Imu, load_cohort, score
 from prefall.reports.figures import as_lines, headline
 from prefall.runtime.bench import bench
+from prefall.runtime.emulator import emulate
+from prefall.runtime.golden import exercise, write_golden
 
 STUDIED = ("sub1", "sub2", "sub4")  # the SFU people whose errors were looked at
 TRAINING_COHORTS = ("sisfall", "fallalld")
@@ -102,6 +106,13 @@ def at_equal_false_alarms(ours, theirs, cohorts):
         )
 
 
+def int8_instructions(file):
+    with tempfile.TemporaryDirectory() as scratch:
+        quantize_dynamic(file, Path(scratch) / "int8.onnx", ["MatMul", "Gemm"])
+        write_golden(file, exercise(Detector(file).info), Path(scratch) / "golden.bin")
+        return int(np.median(emulate(Path(scratch) / "int8.onnx", Path(scratch) / "golden.bin")[1]))
+
+
 def main(shipped, *baselines):
     folds = [Detector(path) for path in fold_files(shipped).values()]
     cohorts = {n: load_cohort(n, rate_hz=100).recordings for n in (*TRAINING_COHORTS, "sfu")}
@@ -120,7 +131,9 @@ def main(shipped, *baselines):
             f"\n{info.model}: {file.stat().st_size:,} bytes, {timing.instructions:,} instructions "
             f"for {info.hop} samples, an estimated {timing.p99_ms:.2f} ms"
         )
-        if folder != shipped:
+        if folder == shipped:
+            print(f"  with int8 weights: {int8_instructions(file):,} instructions")
+        else:
             at_equal_false_alarms(fold_files(shipped), fold_files(folder), cohorts)
 
 

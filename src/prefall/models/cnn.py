@@ -49,8 +49,9 @@ class Cnn(Network):
     def emit_scaled(self, graph: Graph, x: str, mean: Tensor, gain: Tensor) -> str:
         if self.stem.kernel_size[0] > 1:  # its history starts at zero after scaling, not before
             return super().emit_scaled(graph, x, mean, gain)
+        assert self.stem.bias is not None
         weights = self.stem.weight[:, :, 0].T * gain.T
-        bias = (-mean.double() @ weights.double()).float() + self.stem.bias
+        bias = (self.stem.bias - mean.double() @ weights.double()).float()
         return self._emit_after_stem(graph, graph.op("Gemm", x, weights, bias))
 
     def _emit_after_stem(self, graph: Graph, stem: str) -> str:

@@ -147,6 +147,9 @@ def _shaking(x: Tensor, quiet: Tensor, rate_hz: float) -> Tensor:
 
 def _joined(x: Tensor, chosen: Tensor, latest: Tensor, quiet: Tensor) -> Tensor:
     """The chosen crops begin as a quiet one does, as where two recordings are joined."""
-    donors = torch.multinomial(quiet.float(), len(x), replacement=True)
+    # Of two donors, the one in the more different posture, since most crops are upright.
+    two = torch.multinomial(quiet.float(), 2 * len(x), replacement=True).reshape(2, -1)
+    means = x.mean(2)
+    donors = two.gather(0, (means[two] - means).norm(dim=2).argmax(0, keepdim=True))[0]
     cut = chosen * latest * torch.rand(len(x), device=x.device)
     return torch.where(torch.arange(x.shape[2], device=x.device) < cut[:, None, None], x[donors], x)

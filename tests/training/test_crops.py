@@ -92,6 +92,16 @@ def test_shaking_is_the_fast_part_of_crops_without_an_event():
     assert 0.8 < change[..., 20:-20].abs().max() < 1.05 and change.mean().abs() < 0.02
 
 
+def test_a_join_favours_another_posture_and_spares_the_event():
+    torch.manual_seed(0)
+    kinds = torch.tensor([9.0, 8.0, 0.0]).repeat_interleave(1000)  # events, upright and lying
+    x, segment = kinds[:, None, None].expand(-1, 6, 200), torch.arange(-1000, 2000)
+    events = Augment(join=1)((x, None, None, segment), CHANNELS, Shape(2, 40, 120)).x[:1000]
+    assert (events[..., -80:] == 9).all() and (events[..., 0] != 9).all()
+    # The better of two even draws is the lying one three times in four.
+    assert (events[:, 0, 0] == 0).float().mean().item() == pytest.approx(0.75, abs=0.05)
+
+
 def test_muon_steps_as_torchs_does_and_resumes():
     torch.manual_seed(0)
     ours = torch.nn.Conv1d(4, 8, 3)

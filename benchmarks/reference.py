@@ -80,13 +80,20 @@ def robustness(folds, name):
     for label, changed in variants.items():
         caught = cross_validated(folds, changed).outcomes.falls.caught.mean()
         print(f"  {label}: {100 * (caught - plain):+.1f} points")
-    apart = together = hours = 0
+    apart = together = at_seams = hours = 0
     for detector in folds:
         daily = [r for r in unseen(detector, recordings) if r.kind == "daily"]
         apart += sum(len(detector.run(r).alarms_s) for r in daily)
-        together += len(detector.run(joined(daily)).alarms_s)
+        alarms_s = np.asarray(detector.run(joined(daily)).alarms_s)
+        seams_s = np.cumsum([len(r.site("waist").acc_mps2) / r.rate_hz for r in daily])
+        since_s = alarms_s[:, None] - seams_s
+        together += len(alarms_s)
+        at_seams += ((since_s >= 0) & (since_s < detector.info.warmup_s)).sum()
         hours += sum(r.duration_s for r in daily) / 3600
-    print(f"  {hours:.1f} h of daily activity: {apart} alarms apart, {together} joined")
+    print(
+        f"  {hours:.1f} h of daily activity: {apart} alarms apart, {together} joined, of which "
+        f"{at_seams} where a trial on its own is still warming up"
+    )
 
 
 def at_equal_false_alarms(ours, theirs, cohorts):
@@ -116,6 +123,7 @@ def int8_instructions(file):
 def main(shipped, *baselines):
     folds = [Detector(path) for path in fold_files(shipped).values()]
     cohorts = {n: load_cohort(n, rate_hz=100).recordings for n in (*TRAINING_COHORTS, "sfu")}
+    print("thresholds:", *(f"{detector.info.threshold:.2f}" for detector in folds))
     for name in TRAINING_COHORTS:
         show(f"{name}, cross-validated", cross_validated(folds, cohorts[name]))
         robustness(folds, name)

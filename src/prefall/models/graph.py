@@ -42,13 +42,11 @@ class Graph:
         self._nodes: list[onnx.NodeProto] = []
         self._constants: dict[tuple[Any, ...], onnx.TensorProto] = {}
         self._slots: list[Slot] = []
+        self._widths: dict[str, int] = {}
         self._names = 0
         # Indices come from the input's shape alone, so a runner that fixes it folds them away.
-        samples = self.op("Squeeze", self.op("Shape", source, end=1))
-        self._samples = self.op("Unsqueeze", self.op("Range", 0, samples, 1), [1])
-        self._steps = self.op(
-            "Unsqueeze", self.op("Range", 0, self.op("Div", samples, hop), 1), [1]
-        )
+        self._samples = self.op("Squeeze", self.op("Shape", source, end=1))
+        self._steps = self._count(hop)
 
     def name(self) -> str:
         self._names += 1
@@ -115,9 +113,17 @@ class Graph:
         )
         return joined
 
-    def places(self, channels: int) -> str:
-        """0, 1, 2 and so on, as [samples, channels]."""
-        return self.op("Add", self.op("Mul", self._samples, channels), np.arange(channels))
+    def rows(self, x: str, width: int) -> str:
+        """`x` as [rows, width], at no cost if `picked` gave it so."""
+        return x if self._widths.get(x) == width else self.op("Reshape", x, [-1, width])
+
+    def picked(self, flat: str, later: str, channels: int, samples_per_row: int) -> str:
+        """Rows of samples from `flat`, each value taken so many places `later` than its own."""
+        width = channels * samples_per_row
+        own = self.op("Add", self.op("Mul", self._count(samples_per_row), width), np.arange(width))
+        result = self.op("Gather", flat, self.op("Add", own, later))
+        self._widths[result] = width
+        return result
 
     def taps(
         self, x: str, channels: int, count: int, spacing: int = 1, rows_per_step: int = 1
@@ -172,6 +178,11 @@ class Graph:
         return helper.make_model(
             graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="prefall"
         )
+
+    def _count(self, samples: int) -> str:
+        """A column of 0, 1, 2 and so on, with a row for every so many samples."""
+        rows = self.op("Div", self._samples, samples)
+        return self.op("Unsqueeze", self.op("Range", 0, rows, 1), [1])
 
     def _pack_state(self) -> str:
         flat = [slot.old if len(slot.shape) == 1 else self.name() for slot in self._slots]

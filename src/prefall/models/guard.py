@@ -38,13 +38,17 @@ class Guard(nn.Module):
         before = nn.functional.pad(torch.where(good, x, self.rest), (1, -1))
         return torch.where(good, x, before), good
 
-    def emit(self, graph: Graph, x: str, hop: int) -> tuple[str, str]:
+    def emit(self, graph: Graph, x: str, hop: int, samples_per_row: int) -> tuple[str, str]:
         """The repaired samples, and for each hop 1 if all its values were good, else 0."""
         op, channels = graph.op, len(self.limit)
-        good = op("Less", op("Abs", x), self.limit.T)
-        joined = graph.history(op("Where", good, x, self.rest.T), channels)
-        # A good value lies one row after the one before it. Gather costs less than a second Where.
+        limit, rest = (column.T.repeat(1, samples_per_row) for column in (self.limit, self.rest))
+        if samples_per_row > 1:
+            x = graph.rows(x, samples_per_row * channels)
+        good = op("Less", op("Abs", x), limit)
+        joined = graph.history(op("Where", good, x, rest), channels)
+        # A good value lies one sample after the one before. Gather costs less than a second Where.
         later = op("Mul", op("Cast", good, to=INT64), channels)
-        repaired = op("Gather", joined, op("Add", graph.places(channels), later))
-        by_hop = op("Reshape", op("Cast", good, to=FLOAT), [-1, hop * channels])
-        return repaired, op("ReduceMin", by_hop, [1])
+        by_hop = op("Cast", good, to=FLOAT)
+        if samples_per_row != hop:
+            by_hop = graph.rows(by_hop, hop * channels)
+        return graph.picked(joined, later, channels, samples_per_row), op("ReduceMin", by_hop, [1])

@@ -103,7 +103,7 @@ class Motion(Stage):
         return _lengths(rows).transpose(0, 1).reshape(batch, len(self.channels), -1)
 
     def emit(self, graph: Graph, x: str) -> str:
-        hops = graph.op("Reshape", x, [-1, 6 * len(self.sites) * self.stride])
+        hops = graph.rows(x, 6 * len(self.sites) * self.stride)
         means = np.tile(np.eye(6 * len(self.sites)), (self.stride, 1)) / self.stride
         sites = [self._emit_site(graph, hops, own) for own in np.hsplit(means, len(self.sites))]
         return sites[0] if len(sites) == 1 else graph.op("Concat", *sites, axis=1)

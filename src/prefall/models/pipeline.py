@@ -37,6 +37,8 @@ class Pipeline(nn.Module):
         self.guard, self.stages, self.network = guard, nn.Sequential(*stages), network
         self.input_names = stages[-1].channels if stages else self.channels
         self.settle_s = max((stage.settle_s for stage in stages), default=0.0)
+        # A stage with a stride reads so many samples side by side, and the guard gives them so.
+        self._samples_per_row = stages[0].stride if stages else 1
         self.scaled, self.debounce = scaled, debounce
         self.register_buffer("mean", torch.zeros(len(self.input_names), 1))
         self.register_buffer("gain", torch.ones(len(self.input_names), 1))
@@ -72,7 +74,7 @@ class Pipeline(nn.Module):
         """Scores [steps] from samples [time, channels]."""
         good = None
         if self.guard:
-            x, good = self.guard.emit(graph, x, self.hop)
+            x, good = self.guard.emit(graph, x, self.hop, self._samples_per_row)
         for stage in self.stages:
             assert isinstance(stage, Stage)
             x = stage.emit(graph, x)

@@ -127,6 +127,8 @@ def main(shipped, *baselines):
     for name in TRAINING_COHORTS:
         show(f"{name}, cross-validated", cross_validated(folds, cohorts[name]))
         robustness(folds, name)
+    for number, detector in enumerate(folds):
+        show(f"sfu, by the file of fold {number}", score(detector, cohorts["sfu"]))
     sfu = score(Detector(shipped / "detector.onnx"), cohorts["sfu"])
     show("sfu, by the shipped file", sfu)
     for label, studied in (("studied", True), ("other", False)):

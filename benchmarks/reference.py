@@ -84,7 +84,7 @@ def robustness(folds, name):
     for detector in folds:
         daily = [r for r in unseen(detector, recordings) if r.kind == "daily"]
         apart += sum(len(detector.run(r).alarms_s) for r in daily)
-        alarms_s = np.asarray(detector.run(joined(daily)).alarms_s)
+        alarms_s = detector.run(joined(daily)).alarms_s
         seams_s = np.cumsum([len(r.site("waist").acc_mps2) / r.rate_hz for r in daily])
         since_s = alarms_s[:, None] - seams_s
         together += len(alarms_s)

@@ -12,9 +12,9 @@ from reference import STUDIED, TRAINING_COHORTS, joined
 
 from prefall import load_cohort
 from prefall.cohorts.load import pool
-from prefall.cohorts.splits import split_people
 from prefall.scoring.alarms import alarm_times_s
 from prefall.training.fit import fit
+from prefall.training.split import split_from_config
 from prefall.training.streams import stream
 from prefall.workflows.hydra_app import compose, resolved
 
@@ -53,7 +53,7 @@ def main(teacher, *names):
         config = resolved(
             compose("config", ["experiment=reference", "trainer.max_epochs=6", *changes])
         )
-        cohort, split = own, split_people(own, **config["data"]["split"])
+        cohort, split = own, split_from_config(own, config["data"]["split"])
         if kinds := FROM_SFU.get(name):
             added = [r for r in sfu.recordings if r.kind in kinds and r.subject not in STUDIED]
             cohort = pool([own, replace(sfu, recordings=tuple(added))])

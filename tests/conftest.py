@@ -1,6 +1,9 @@
 import json
 import os
+import re
 import shutil
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +15,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+PLACEHOLDER = re.compile(r"\{[^{}\n]*\}|\$\{?[a-z_]\w*|\b(?:nan|None|<NA>)%? (?:ms|Hz|s|m)\b")
 
 
 def require(available, what):
@@ -70,7 +75,7 @@ class Ran:
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
-    """Run `prefall ARGS` in this process, from an empty folder."""
+    """Run `prefall ARGS` in this process, from an empty folder. Every page written is checked."""
     from prefall.cli.main import main
 
     monkeypatch.chdir(tmp_path)
@@ -80,7 +85,29 @@ def cli(capsys, tmp_path, monkeypatch):
         code = main([str(argument) for argument in arguments])
         return Ran(code, *capsys.readouterr())
 
+    yield run
+    for page in tmp_path.rglob("*.html"):
+        text = re.sub(r"<(style|script)\b.*?</\1>", "", page.read_text("utf-8"), flags=re.DOTALL)
+        assert not PLACEHOLDER.findall(text), page
+
+
+@pytest.fixture
+def unprivileged(cli):
+    """As `cli`, in a process that file permissions hold back even if the tests run as root."""
+    prefix = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+
+    def run(*arguments):
+        command = [*prefix, sys.executable, "-m", "prefall", *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True)
+        return Ran(done.returncode, done.stdout, done.stderr)
+
     return run
+
+
+@pytest.fixture
+def untimed(monkeypatch):
+    """Shipping leaves out the ARM emulator."""
+    monkeypatch.setattr("prefall.workflows.export.time_on_arm", lambda path: None)
 
 
 @pytest.fixture

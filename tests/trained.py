@@ -11,6 +11,7 @@ TINY = [
     "sampling.batch_size=32",
     "sampling.passes=0.01",
 ]
+SMALL = [*TINY, "model.width=4", "sampling.min_batches=4"]  # where learning does not matter
 FEW_TREES = {
     "gboost": ["model.estimator.max_iter=15"],
     "adaboost": ["model.estimator.n_estimators=8"],

@@ -12,3 +12,6 @@ split:
   folds: 5
   fold: 0        # from 0; refit keeps nobody for testing
   test_cohorts: []  # these cohorts are tested on and never trained on
+  test_people: []   # a frozen test set, by id; a holdout then tests nobody else
+  stratify: null    # also spreads a manifest's column, a flag or group over the roles
+  keep_from: null   # an earlier trial's or sweep's folder, whose people keep their roles

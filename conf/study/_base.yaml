@@ -6,6 +6,10 @@ defaults:
   - _self_
 
 hydra:
+  output_subdir: null  # summary.json holds the config
+  callbacks:
+    prefall:
+      _target_: prefall.workflows.hydra_app.FolderCheck
   run:
     dir: runs/${hydra.job.config_name}/${now:%Y-%m-%d_%H-%M-%S}
   sweep:

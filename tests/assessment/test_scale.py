@@ -11,6 +11,7 @@ from scipy import stats
 from prefall.assessment.scale.fit import Settings, fit_scale, p_values
 from prefall.assessment.scale.scale import Item, Scale, tertile_item
 from prefall.cohorts.simulator.clinic import PLANTED, clinic_table
+from prefall.errors import PrefallError
 from prefall.readers.people_table import read_people
 
 QUICK = Settings(subsets=30)
@@ -105,10 +106,45 @@ def test_without_a_signal_no_scale_is_written(cli, tmp_path):
     assert not (tmp_path / "scale.json").exists()
 
 
-def test_the_gstride_workbook_opens_unchanged(real_data):
+def test_the_gstride_workbook_opens_unchanged(real_data, cli):
     table = read_people(real_data("gstride") / "Database_register.xlsx")
     fell = table.outcome(None)
     tug_s = table.numbers([table.column("TUG")]).iloc[:, 0]
     assert (fell.sum(), len(fell), tug_s.isna().sum()) == (86, 163, 16)
     assert tug_s.groupby(fell).median().round(1).tolist() == [10.6, 17.1]
     assert not {"Test index", "Device Id. (identifier)"} & set(table.measures(fell.name))
+    assert "86 fallers among 163" in cli("scale", "fit", table.name, "--subsets", 5).out
+
+
+def twenty_people_in_160_rows():
+    """Noise, but each person's eight rows are alike."""
+    rng, person = np.random.default_rng(0), np.repeat(np.arange(20), 8)
+    values = rng.normal(size=(20, 30))[person] + 0.1 * rng.normal(size=(160, 30))
+    table = pd.DataFrame(values).add_prefix("measure_")
+    return table.assign(fell=np.where(person % 2, "yes", "no")), person
+
+
+@pytest.mark.parametrize(
+    "naming",
+    [
+        lambda who, row: {"file": f"{row}.csv", "person": f"P{who}"},
+        lambda who, row: {"file": f"tests/P{who:02}_{row}.csv"},
+        lambda who, row: {"file": f"tests/P{who:02}/tug{row}.csv"},
+        lambda who, row: {"id": f"P{who}T{row}"},
+        lambda who, row: {"code": f"AB{who}"},
+        lambda who, row: {"height_cm": 160 + who},
+    ],
+)
+def test_rows_of_one_person_are_not_taken_for_people(cli, naming):
+    table, person = twenty_people_in_160_rows()
+    names = pd.DataFrame(naming(who, row) for row, who in enumerate(person))
+    names.join(table).to_csv("t.csv", index=False)
+    for command in ("scale fit t.csv --subsets 5", "study ifra table=t.csv subsets=5 tug=null"):
+        assert "160 rows are of 20 people" in cli(*command.split()).refusal
+
+
+def test_a_repeated_index_is_refused():
+    table, person = twenty_people_in_160_rows()
+    table.index = [f"{'Pp'[row % 2]}{who}" for row, who in enumerate(person)]
+    with pytest.raises(PrefallError, match="several rows"):
+        fit_scale(table.drop(columns="fell"), table.fell == "yes", QUICK)

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import http.server
 import io
+import shutil
 import threading
 import zipfile
 
@@ -68,7 +69,7 @@ def test_a_layout_reads_back_as_the_body_frame(tmp_path, name):
         write_lab(tmp_path / "kfall/sensor_data", tmp_path / "kfall/label_data", KFALL_AXES, 1)
     else:
         write_univrfall(tmp_path / name)
-    recordings = load_cohort(name, tmp_path).recordings
+    recordings = load_cohort(name, tmp_path).listed  # its files all hold one simulated fall
     assert sorted(r.kind for r in recordings) == [
         *["daily"] * (name != "kfall"),
         "fall",
@@ -84,24 +85,63 @@ def test_a_layout_reads_back_as_the_body_frame(tmp_path, name):
     assert [f.impact_s - f.onset_s for f in falls] == pytest.approx([0.7, 0.6])
 
 
+def test_univrfall_leaves_out_what_its_audit_found(tmp_path):
+    write_univrfall(tmp_path / "univrfall")
+    root = tmp_path / "univrfall" / "UniVrFall_Dataset"
+    sensors, labels = root / "laboratory/sensors_data", root / "laboratory/labels_data"
+    trial = (sensors / "SA06/S06T10R01.csv").read_text().removeprefix("TimeStamp(s)")
+    for number, name in enumerate(
+        ["S10T22R01", "S10T10R01", "S10T20R01", "S12T28R01", "S24T26R01"]
+    ):
+        table = pd.read_csv(io.StringIO(trial)).rename(columns={"Unnamed: 0": ""})
+        noise = np.random.default_rng(number).normal(0, 30, len(table))
+        table.assign(AccX=table.AccX + noise).to_csv(sensors / f"{name}.csv", index=False)
+    columns = pd.read_excel(labels / "SA06_label.xlsx").columns
+    rows = {"SA10": ["F01 (22)", "Fall", 1, 100, 200], "SA24": ["F07 (26)", "Fall", 1, 311, 311]}
+    for person, row in rows.items():
+        pd.DataFrame([row], columns=columns).to_excel(labels / f"{person}_label.xlsx", index=False)
+    for worker in (999, 1000):
+        shift = root / "OnField/20240101/20240101_7.csv"
+        shutil.copy(shift, shift.with_stem(f"20240101_{worker}"))
+    cohort = load_cohort("univrfall", tmp_path)
+    assert {r.subject for r in cohort.listed} == {"SA06", "SA10", "W7"}
+    (renumbered,) = [r for r in cohort.listed if r.subject == "SA10"]
+    assert renumbered.falls[0].direction == "other"  # for everyone else, T22 is lateral
+    assert not any("SA12" in line or "S24" in line for line in cohort.warnings)
+    assert any("6 to 13% too long" in line for line in cohort.warnings)
+
+
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
-    """Serves a small UNIVRFall, and drops the first connection half way."""
+    """Serves a small UNIVRFall, and drops the first connection half way.
+
+    Answers put in `ranges.script` come first, each a status, headers and a body.
+    """
     write_univrfall(tmp_path / "source")
-    archive, ranges = io.BytesIO(), []
+    archive, ranges = io.BytesIO(), Ranges()
     with zipfile.ZipFile(archive, "w") as packed:
         for path in (tmp_path / "source").rglob("*.*"):
             packed.write(path, path.relative_to(tmp_path / "source"))
     content = archive.getvalue()
+    size = len(content)
 
     class Handler(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             start = int(self.headers.get("Range", "bytes=0-")[6:-1])
             ranges.append(start)
-            self.send_response(206 if start else 200)
-            self.send_header("Content-Length", len(content) - start)
+            usual = (200, {}, content)
+            if start:
+                usual = (
+                    206,
+                    {"Content-Range": f"bytes {start}-{size - 1}/{size}"},
+                    content[start:],
+                )
+            status, headers, body = ranges.script.pop(0) if ranges.script else usual
+            self.send_response(status)
+            for name, value in {**headers, "Content-Length": len(body)}.items():
+                self.send_header(name, value)
             self.end_headers()
-            self.wfile.write(content[start:] if len(ranges) > 1 else content[: len(content) // 2])
+            self.wfile.write(body if len(ranges) > 1 else body[: size // 2])
 
         def log_message(self, *_):
             pass
@@ -109,24 +149,64 @@ def mirror(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        command = [
-            "data",
-            "download",
-            "univrfall",
-            "--root",
-            "got",
-            "--url",
-            f"http://127.0.0.1:{server.server_port}/u.zip",
-        ]
-        yield command, content, ranges
+        url = f"http://127.0.0.1:{server.server_port}/u.zip"
+        yield ["data", "download", "univrfall", "--root", "got", "--url", url], content, ranges
         server.shutdown()
 
 
-def test_a_download_resumes_and_is_checked(cli, mirror, monkeypatch, tmp_path):
-    command, content, ranges = mirror
-    about = dataclasses.replace(univrfall.ABOUT, md5=hashlib.md5(content).hexdigest())
+class Ranges(list):
+    def __init__(self):
+        self.script = []
+
+
+@pytest.fixture
+def half_fetched(cli, mirror, monkeypatch):
+    about = dataclasses.replace(univrfall.ABOUT, md5=hashlib.md5(mirror[1]).hexdigest())
     monkeypatch.setattr(univrfall, "ABOUT", about)
-    assert "again" in cli(*command).refusal
+    assert "again" in cli(*mirror[0]).refusal
+    return mirror
+
+
+def test_a_download_pauses_when_the_server_asks(cli, half_fetched, monkeypatch):
+    command, _, ranges = half_fetched
+    pauses = []
+    monkeypatch.setattr("time.sleep", pauses.append)
+    ranges.script = [(429, {"Retry-After": "7200"}, b"")]
+    assert "120 minutes" in cli(*command).refusal
+    past = "Wed, 21 Oct 2015 07:28:00 GMT"
+    ranges.script = [(429, {"Retry-After": wait}, b"") for wait in ("17", past)]
+    assert cli(*command).code == 0 and pauses == [17, 0]
+
+
+def test_a_download_writes_the_range_that_was_sent(cli, half_fetched):
+    command, content, ranges = half_fetched
+    size = len(content)
+    ranges.script = [(206, {"Content-Range": f"bytes 10-{size - 1}/{size}"}, content[10:])]
+    assert cli(*command).code == 0
+
+
+def test_a_download_refuses_a_range_that_leaves_a_hole(cli, half_fetched):
+    command, content, ranges = half_fetched
+    size = len(content)
+    ranges.script = [(206, {"Content-Range": f"bytes {size - 9}-{size - 1}/{size}"}, content[-9:])]
+    assert "another part" in cli(*command).refusal
+    assert cli(*command).code == 0 and ranges[-1] == 0
+
+
+def test_a_checksum_that_others_report_only_warns(cli, half_fetched, monkeypatch):
+    about = dataclasses.replace(univrfall.ABOUT, reported_sha256="0" * 64)
+    monkeypatch.setattr(univrfall, "ABOUT", about)
+    ran = cli(*half_fetched[0])
+    assert ran.code == 0 and "others report" in ran.err
+
+
+def test_sisfalls_licence_is_given_as_unknown(cli):
+    listed = {c["name"]: c for c in cli("data", "list", "--json").json["cohorts"]}
+    assert listed["sisfall"]["licence"].startswith("none from its authors is known")
+
+
+def test_a_download_resumes_and_is_checked(cli, half_fetched, tmp_path):
+    command, content, ranges = half_fetched
     assert not (tmp_path / "got" / "univrfall").exists()
     assert "CC BY 4.0" in cli(*command).out
     assert ranges == [0, len(content) // 2]

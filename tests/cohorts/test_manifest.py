@@ -46,12 +46,9 @@ def test_a_written_cohort_reads_back(made, manifest):
         assert (new.subject, new.kind) == (old.subject, old.kind)
 
 
-def test_a_workbook_gives_the_same_cohort_and_pools_apart(manifest):
-    pd.read_csv(manifest).to_excel(book := manifest.with_name("other.xlsx"), index=False)
-    pool = load_cohort([manifest, book])
-    assert len(pool.people) == 8
-    half = len(pool.recordings) // 2
-    assert [r.events for r in pool.recordings[:half]] == [r.events for r in pool.recordings[half:]]
+def test_a_workbook_gives_the_same_cohort(manifest):
+    pd.read_csv(manifest).to_excel(book := manifest.with_name("lab.xlsx"), index=False)
+    assert load_cohort(book).fingerprint == load_cohort(manifest).fingerprint
 
 
 def test_three_sensors_at_500_hz_train_and_detect(cli, tmp_path):

@@ -15,8 +15,9 @@ from prefall.runtime.detector import Detector
 from prefall.runtime.golden import bad_samples
 from prefall.scoring.alarms import alarm_times_s
 from prefall.signals.recording import AXES, GRAVITY_MPS2
+from prefall.training.reproduce import run_cohort
 from prefall.training.streams import stream
-from prefall.workflows.export import Candidate, run_cohort
+from prefall.workflows.export import Candidate
 from prefall.workflows.trial import run_trial
 
 REST = np.array([0, 0, GRAVITY_MPS2, 0, 0, 0], np.float32)

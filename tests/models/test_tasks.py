@@ -3,8 +3,6 @@
 import pytest
 from trained import FEW_TREES, TINY
 
-from prefall.workflows import export
-
 FAMILIES = ["cnn", "bilstm", "ica_mlp", "gboost"]
 DATA = {
     "perturbation": "++data.options.simulator={people:4,trials:1,sites:[waist]}",
@@ -14,8 +12,7 @@ DATA = {
 
 @pytest.mark.parametrize("task", DATA)
 @pytest.mark.parametrize("model", FAMILIES)
-def test_it_trains_and_ships_with_parity(cli, monkeypatch, task, model):
-    monkeypatch.setattr(export, "time_on_arm", lambda path: None)
+def test_it_trains_and_ships_with_parity(cli, untimed, task, model):
     settings = [f"task={task}", f"model={model}", DATA[task], *FEW_TREES.get(model, [])]
     trained = cli("train", *TINY[1:], *settings, "hydra.run.dir=run")
     assert trained.code == 0, trained.err

@@ -11,7 +11,6 @@ from prefall.cohorts.manifest import write_manifest
 from prefall.cohorts.simulator.clinic import clinic_table
 from prefall.cohorts.simulator.cohort import simulate
 from prefall.locations import REFERENCE_DETECTOR
-from prefall.workflows import export
 
 TAG, FORMULA = "<script>alert(1)", "=1+1"
 
@@ -43,8 +42,7 @@ def test_a_files_name(cli, example, command):
     assert_all_text(Path("out"))
 
 
-def test_people_and_activities_in_a_cohort(cli, monkeypatch):
-    monkeypatch.setattr(export, "time_on_arm", lambda path: None)
+def test_people_and_activities_in_a_cohort(cli, untimed):
     made = simulate(people=5, trials=1)
     recordings = [
         replace(r, subject=FORMULA + TAG + r.subject, activity=FORMULA + TAG + r.activity)

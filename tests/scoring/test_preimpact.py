@@ -1,5 +1,7 @@
 """The pre-impact scorer, on cases worked out on paper."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 from prefall.scoring.alarms import Trace, alarm_times_s, step_times_s
 from prefall.scoring.preimpact import breakdown, judge, summarise
-from prefall.scoring.tradeoff import Tradeoff
+from prefall.scoring.tradeoff import PerturbationTradeoff, Tradeoff
 from prefall.signals.recording import Event, Imu, Recording
 
 
@@ -96,3 +98,23 @@ def test_a_threshold_keeps_its_budget_and_agrees_with_the_scorer(seed, budget):
         tradeoff.false_alarms(threshold),
         tradeoff.caught(threshold),
     )
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("budget", [0, 60, 300])
+@pytest.mark.parametrize("kind", [Tradeoff, PerturbationTradeoff])
+def test_no_threshold_within_the_budget_does_better(kind, budget, seed):
+    """Against trying every score that occurs."""
+    rng = np.random.default_rng(seed)
+    events = [replace(recording(25), events=(Event("fall", 19.0, 20.0),)) for _ in range(8)]
+    recordings = [*events, recording(120)]
+    scores = [np.round(rng.random(len(r)) ** 40, 2).astype("f4") for r in recordings]
+    for score in scores[:-1]:
+        score[190:200] = np.round(np.sort(rng.random(10)) * rng.random(), 2)
+    tradeoff = kind(recordings, [Trace(np.arange(len(s)) / 10, s) for s in scores])
+    allowed = budget * tradeoff.hours + 1e-9
+    levels = [*np.unique(np.concatenate(scores))[1:], 2.0]
+    best = max(tradeoff.merit(level) for level in levels if tradeoff.false_alarms(level) <= allowed)
+    chosen = tradeoff.threshold_for(budget)
+    assert tradeoff.false_alarms(chosen) <= allowed
+    assert tradeoff.merit(chosen) == pytest.approx(best)

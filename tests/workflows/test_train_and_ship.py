@@ -13,7 +13,6 @@ from prefall.models.cnn import Cnn
 from prefall.runtime.detector import Detector
 from prefall.runtime.emulator import emulator_is_ready
 from prefall.training.runs import read_run
-from prefall.workflows import export
 from prefall.workflows.train import train
 
 pytestmark = pytest.mark.xdist_group("ship")
@@ -29,11 +28,6 @@ def swept(tmp_path_factory):
 @pytest.fixture
 def sweep(swept, tmp_path):
     return shutil.copytree(swept, tmp_path / "sweep")
-
-
-@pytest.fixture
-def untimed(monkeypatch):
-    monkeypatch.setattr(export, "time_on_arm", lambda path: None)
 
 
 def test_a_sweep_leaves_trials_and_groups_its_seeds(swept):

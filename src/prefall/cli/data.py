@@ -6,6 +6,7 @@ from pathlib import Path
 from prefall.cli.output import Output
 from prefall.errors import PrefallError
 from prefall.files import plain
+from prefall.outputs import Outputs, one_output
 
 _SHOWN = 3  # findings of a kind, without --all
 
@@ -17,7 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         return actions.add_parser(name, help=text, description=text, allow_abbrev=False)
 
     listing = action("list", "show the public cohorts, their terms and which of them are here")
-    download = action("download", "fetch an openly licensed cohort; run it again to resume")
+    download = action(
+        "download", "fetch a cohort that anybody may download; run it again to resume"
+    )
     download.add_argument("name", metavar="NAME")
     download.add_argument("--url", help="a mirror of the published zip archive")
     check = action("check", "summarise cohorts, and flag wrong units, mounts, gaps and duplicates")
@@ -33,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     simulate = action("simulate", "write a simulated recording, or a small cohort with a manifest")
     simulate.add_argument("name", metavar="NAME", help="fall, walk, day, ... or cohort")
     simulate.add_argument(
-        "--out", type=Path, required=True, metavar="PATH", help="a CSV; for cohort, a new folder"
+        "--out", type=Path, required=True, metavar="PATH", help="a CSV; for cohort, a folder"
     )
     simulate.add_argument("--seed", type=int, default=0)
 
@@ -119,8 +122,10 @@ def _simulate(args: argparse.Namespace) -> Output:
         return _simulate_cohort(args.out, args.seed)
     if args.name not in EXAMPLES:
         raise PrefallError(f"'{args.name}' is no example; use {', '.join(EXAMPLES)} or cohort")
+    outputs = one_output("data simulate", args.out)
     recording = EXAMPLES[args.name](args.seed)
-    write_recording(args.out, recording)
+    with outputs.writing() as folder:
+        write_recording(folder / args.out.name, recording)
     sites, duration_s = list(recording.sites), recording.duration_s
     lines = [f"Simulated {duration_s:.0f} s at {', '.join(sites)}: {args.out}"]
     for event in recording.events:
@@ -135,13 +140,11 @@ def _simulate_cohort(folder: Path, seed: int) -> Output:
     from prefall.cohorts.manifest import write_manifest
     from prefall.cohorts.simulator.cohort import simulate
 
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise PrefallError(f"{folder}: exists and is not an empty folder; choose a new one")
-    cohort, manifest = (
-        simulate(seed=seed, people=6, trials=1, difference=1.0),
-        folder / "cohort.csv",
-    )
-    write_manifest(manifest, cohort)
+    manifest = folder / "cohort.csv"
+    outputs = Outputs("data simulate", folder, [manifest.name])
+    cohort = simulate(seed=seed, people=6, trials=1, difference=1.0)
+    with outputs.writing() as staging:
+        write_manifest(staging / manifest.name, cohort)
     line = (
         f"Simulated {len(cohort.recordings)} recordings of {len(cohort.people)} people: {manifest}"
     )

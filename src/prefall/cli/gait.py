@@ -5,7 +5,8 @@ from pathlib import Path
 
 from prefall.cli.output import Output
 from prefall.cli.reading import add_reading_arguments, read_options
-from prefall.files import refuse_overwriting, write_csv
+from prefall.files import write_csv
+from prefall.outputs import Outputs
 
 _FILES = ("report.html", "strides.csv", "bouts.csv", "paths.csv")
 
@@ -24,8 +25,7 @@ def run(args: argparse.Namespace) -> Output:
     from prefall.assessment.gait import measure_gait, path_lengths, steady_strides
     from prefall.readers.read import read_recording
 
-    if args.out:
-        refuse_overwriting([args.out / name for name in _FILES], args.file)
+    outputs = Outputs("gait", args.out, _FILES, args.file) if args.out else None
     gait = measure_gait(read_recording(args.file, read_options(args, any_mounting=True)))
     lines = [f"{len(gait.strides):,} strides in {gait.duration_s:,.0f} s"]
     if not gait.strides.empty:
@@ -44,13 +44,14 @@ def run(args: argparse.Namespace) -> Output:
     if not gait.asymmetry.empty:
         percent = gait.asymmetry.set_index("measure")["asymmetry_percent"]
         lines.append(f"Asymmetry:  swing time {percent['swing_time_s']:+.1f}% (left − right)")
-    if args.out:
+    if outputs:
         from prefall.reports.gait import write_gait_report
 
-        write_csv(args.out / "strides.csv", gait.strides.round(4))
-        write_csv(args.out / "bouts.csv", gait.bouts.round(4))
-        write_csv(args.out / "paths.csv", gait.paths.round(4))
-        write_gait_report(args.out / "report.html", gait)
+        with outputs.writing() as folder:
+            write_csv(folder / "strides.csv", gait.strides.round(4))
+            write_csv(folder / "bouts.csv", gait.bouts.round(4))
+            write_csv(folder / "paths.csv", gait.paths.round(4))
+            write_gait_report(folder / "report.html", gait)
     lines.append(
         f"Report:     {args.out / 'report.html'}"
         if args.out

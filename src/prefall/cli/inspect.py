@@ -6,6 +6,9 @@ from pathlib import Path
 from prefall.cli.output import Output
 from prefall.cli.reading import add_reading_arguments, read_options
 from prefall.errors import PrefallError
+from prefall.outputs import Outputs, one_output
+
+_DEFAULT_PLOT = Path("inspect.html")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot",
         nargs="?",
-        const=Path("inspect.html"),
+        const=_DEFAULT_PLOT,
         type=Path,
         metavar="PAGE",
         help="also draw the signals, in an HTML page (default: inspect.html)",
@@ -27,6 +30,7 @@ def run(args: argparse.Namespace) -> Output:
     from prefall.readers.inspection import inspect
     from prefall.readers.read import Reading
 
+    outputs = _plot_output(args.plot, args.files) if args.plot else None
     reading = Reading(args.files, read_options(args))
     found = inspect(reading)
     lines = [
@@ -48,12 +52,11 @@ def run(args: argparse.Namespace) -> Output:
             f"  axes          {s.axes} point forward, left and up ({s.sources['axes']})",
             f"  clipped       {s.clipped_samples} samples",
         ]
-    if args.plot:
+    if outputs:
         from prefall.reports.inspection import write_inspection
 
-        if args.plot.suffix.lower() not in (".html", ".htm"):
-            raise PrefallError(f"{args.plot}: the plot is a web page; end its name in .html")
-        write_inspection(args.plot, found, reading.name)
+        with outputs.writing() as folder:
+            write_inspection(folder / args.plot.name, found, reading.name)
         lines.append(f"Plot:      {args.plot}")
     data = {
         "rate_hz": found.rate_hz,
@@ -66,3 +69,10 @@ def run(args: argparse.Namespace) -> Output:
         "problems": found.problems,
     }
     return Output(data, lines, found.warnings)
+
+
+def _plot_output(page: Path, files: list[Path]) -> Outputs:
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise PrefallError(f"{page}: the plot is a web page; end its name in .html")
+    is_default = page is _DEFAULT_PLOT
+    return one_output("inspect", page, files, is_default_place=is_default, option="--plot PAGE")

@@ -7,13 +7,14 @@ Only the chosen one is imported, which keeps the start quick.
 import argparse
 import importlib
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from typing import NoReturn
 
 from prefall import __version__
-from prefall.errors import PrefallError, one_line
+from prefall.errors import PrefallError, Terminated, one_line
 from prefall.files import to_json
 
 COMMANDS = {
@@ -84,7 +85,13 @@ def _run(argv: Sequence[str]) -> int:
     return output.exit_code
 
 
+def _terminate(*_: object) -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the tidying short
+    raise Terminated
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    before = signal.signal(signal.SIGTERM, _terminate)
     try:
         return _run(sys.argv[1:] if argv is None else argv)
     except SystemExit as stop:
@@ -105,5 +112,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("prefall: interrupted", file=sys.stderr)
         return 130
+    except Terminated:
+        print("prefall: terminated by SIGTERM before it finished", file=sys.stderr)
+        return 128 + signal.SIGTERM
+    finally:
+        signal.signal(signal.SIGTERM, before)
     print(f"prefall: {one_line(message)}", file=sys.stderr)
     return 1

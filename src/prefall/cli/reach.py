@@ -16,7 +16,8 @@ from prefall.cli.arguments import not_negative, positive, whole
 from prefall.cli.live import add_live_arguments, fall_output, is_live, run_live
 from prefall.cli.output import SIMULATED, Output
 from prefall.errors import PrefallError
-from prefall.files import plain, refuse_overwriting
+from prefall.files import plain
+from prefall.outputs import Outputs
 
 if TYPE_CHECKING:
     from prefall.assessment.reach.history import History
@@ -72,8 +73,7 @@ def run(args: argparse.Namespace) -> Output:
     history = read_history(log) if name else History()
     data: dict[str, Any] = {}
     lines, warnings, exit_code, test, simulated = [], [], 0, None, False
-    if args.out:
-        refuse_overwriting([args.out / "report.html"], args.files)
+    outputs = Outputs("reach", args.out, ["report.html"], args.files) if args.out else None
     if args.files or args.listen is not None or not name:
         plan = WatchPlan(
             profile=_profile(args, history),
@@ -117,12 +117,13 @@ def run(args: argparse.Namespace) -> Output:
             "method's error"
         )
     warnings += history.warnings
-    if args.out:
+    if outputs:
         from prefall.reports.reach import write_reach_report
 
-        write_reach_report(
-            args.out / "report.html", test, history, args.person, args.unit, simulated, warnings
-        )
+        with outputs.writing() as folder:
+            write_reach_report(
+                folder / "report.html", test, history, args.person, args.unit, simulated, warnings
+            )
         lines.append(f"Report: {args.out / 'report.html'}")
     return Output(data, lines, warnings, exit_code)
 

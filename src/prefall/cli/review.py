@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prefall.cli.output import Output
 from prefall.cli.reading import add_reading_arguments, read_options
-from prefall.files import refuse_overwriting
+from prefall.outputs import one_output
 
 _MOST_CANDIDATES = 200  # keeps a page under 10 MB
 _PRINTED = 10
@@ -53,12 +53,13 @@ def run(args: argparse.Namespace) -> Output:
     page = args.out or Path(f"{args.file[0].resolve().stem}-review.html")
     if page.suffix.lower() not in (".html", ".htm"):
         page /= "review.html"
-    refuse_overwriting([page], filter(None, [*args.file, args.notes, args.model]))
+    outputs = one_output("review", page, args.file, is_default_place=not args.out)
     # The small files first: a day takes a while to read.
     model = BalanceModel(args.model) if args.model else None
     notes = read_notes(args.notes, args.start) if args.notes else []
     result = review(read_recording(args.file, read_options(args)), model, notes, args.top)
-    write_review_page(page, result, args.start)
+    with outputs.writing() as folder:
+        write_review_page(folder / page.name, result, args.start)
     lines = [ranking_text(result), "rank    time (s)   score  note"]
     lines += [
         f"{row.rank:>4} {row.time_s:>11,.1f} {row.score:>7.2f}  {row.note!r:.50}".removesuffix("''")

@@ -6,7 +6,8 @@ from pathlib import Path
 from prefall.cli.arguments import share, whole
 from prefall.cli.output import Output
 from prefall.errors import PrefallError
-from prefall.files import refuse_overwriting, write_csv
+from prefall.files import write_csv
+from prefall.outputs import one_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     fit.add_argument(
         "--exclude", action="append", default=[], metavar="COLUMN", help="leave these out"
     )
-    fit.add_argument("--out", type=Path, default=Path("scale.json"), help="(default: scale.json)")
+    fit.add_argument("--out", type=Path, help="(default: scale.json)")
     fit.add_argument("--subsets", type=whole(1), default=1000, metavar="N", help="(default: 1000)")
     fit.add_argument(
         "--min-accuracy",
@@ -44,13 +45,16 @@ def run(args: argparse.Namespace) -> Output:
 
 def _fit(args: argparse.Namespace) -> Output:
     from prefall.assessment.scale.fit import Settings, fit_scale
+    from prefall.assessment.scale.repeated_people import require_one_row_a_person
     from prefall.assessment.scale.scale import write_scale
     from prefall.readers.people_table import read_people
 
-    refuse_overwriting([args.out], [args.table])
+    out = args.out or Path("scale.json")
+    outputs = one_output("scale fit", out, [args.table], is_default_place=not args.out)
     table = read_people(args.table, args.id)
     fell = table.outcome(args.outcome)
     names = table.measures(str(fell.name), args.feature, args.exclude)
+    require_one_row_a_person(table, fell, args.exclude)
     warnings = table.missing(names)
     if unknown := len(table.cells) - len(fell):
         warnings.append(f"{unknown} people have no outcome and are left out")
@@ -74,7 +78,7 @@ def _fit(args: argparse.Namespace) -> Output:
         "accepted_subsets": fit.accepted,
         "best_accuracy": fit.accuracies.max(),
         "chosen_shares": fit.chosen_shares.to_dict(),
-        "scale": args.out if fit.scale else None,
+        "scale": out if fit.scale else None,
         "items": fit.scale.items if fit.scale else [],
         "test_counts": fit.test_counts,
         "test_p": fit.test_p,
@@ -83,7 +87,8 @@ def _fit(args: argparse.Namespace) -> Output:
     if fit.scale is None or fit.test_counts is None:
         lines.append(f"No scale was written: {fit.failure}.")
         return Output(data, lines, warnings, exit_code=1)
-    write_scale(args.out, fit.scale)
+    with outputs.writing() as folder:
+        write_scale(folder / out.name, fit.scale)
     lines.append(
         f"{fit.accepted} of {args.subsets} subsets were accepted; {len(fit.scale.items)} "
         "features kept:"
@@ -96,7 +101,7 @@ def _fit(args: argparse.Namespace) -> Output:
     lines += [
         f"Test people at low, medium and high risk: fallers {fallers}; others {others}; p = "
         f"{fit.test_p:.2g}",
-        f"Scale: {args.out}",
+        f"Scale: {out}",
     ]
     return Output(data, lines, warnings)
 
@@ -105,6 +110,7 @@ def _apply(args: argparse.Namespace) -> Output:
     from prefall.assessment.scale.scale import LEVELS, read_scale
     from prefall.readers.people_table import read_people
 
+    outputs = one_output("scale apply", args.out, [args.table, args.scale]) if args.out else None
     scale, table = read_scale(args.scale), read_people(args.table, args.id)
     names = [item.feature for item in scale.items]
     columns = {name.lower(): name for name in table.cells}
@@ -123,9 +129,9 @@ def _apply(args: argparse.Namespace) -> Output:
             f"{thin} people lack over half of the features, so their level rests on few votes"
         )
     lines = [people.reset_index().to_string(index=False, na_rep="unknown")]
-    if args.out:
-        refuse_overwriting([args.out], [args.table, args.scale])
-        write_csv(args.out, people.join(votes.add_suffix(" vote")).reset_index())
+    if outputs:
+        with outputs.writing() as folder:
+            write_csv(folder / args.out.name, people.join(votes.add_suffix(" vote")).reset_index())
         lines.append(f"Each feature's vote: {args.out}")
     rows = people.reset_index().assign(votes=votes.to_dict("records"))
     return Output({"people": rows}, lines, warnings)

@@ -2,10 +2,14 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from prefall.cli.arguments import not_negative, positive
 from prefall.cli.output import SIMULATED, Output
 from prefall.errors import PrefallError
+
+if TYPE_CHECKING:
+    from prefall.workflows.contest import Contest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,16 +30,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--against", type=Path, metavar="OLD.onnx", help="list what was won and lost against it"
     )
+    parser.add_argument(
+        "--like",
+        type=Path,
+        metavar="TRIAL",
+        help="in a sweep over data or yardsticks, choose among the trials measured as this one was",
+    )
 
 
 def run(args: argparse.Namespace) -> Output:
     from prefall.reports.figures import as_lines, deadline, headline
-    from prefall.workflows.ship import ship, sweep_task
+    from prefall.workflows.contest import read_contest
+    from prefall.workflows.ship import ship
 
-    if sweep_task(args.folder) == "balance_loss":
-        return _ship_balance(args)
+    contest = read_contest(args.folder, args.like)
+    if contest.task == "balance_loss":
+        return _ship_balance(contest, args)
     shipment = ship(
-        args.folder, args.out, args.false_alarms_per_hour, args.compute_budget_ms, args.against
+        contest, args.out, args.false_alarms_per_hour, args.compute_budget_ms, args.against
     )
     info = shipment.validation.info
     data = {
@@ -65,12 +77,12 @@ def run(args: argparse.Namespace) -> Output:
     return Output(data, lines, shipment.warnings)
 
 
-def _ship_balance(args: argparse.Namespace) -> Output:
+def _ship_balance(contest: "Contest", args: argparse.Namespace) -> Output:
     from prefall.workflows.ship_balance import ship_balance
 
     if (args.false_alarms_per_hour, args.compute_budget_ms, args.against) != (None, None, None):
         raise PrefallError(f"{args.folder}: a balance_loss model does not stream; give only --out")
-    shipment = ship_balance(args.folder, args.out)
+    shipment = ship_balance(contest, args.out)
     data = {
         "detector": shipment.out / "detector.onnx",
         "report": shipment.out / "report.html",

@@ -28,4 +28,4 @@ def run(args: argparse.Namespace) -> Output:
         shown.to_string(index=False, float_format="{:.3f}".format),
         f"Next: prefall ship {shlex.quote(str(sweep.folder))}",
     ]
-    return Output({}, lines, sweep.warnings, exit_code=int(bool(sweep.warnings)))
+    return Output({}, lines, [*sweep.failures, *sweep.warnings], int(bool(sweep.failures)))

@@ -8,7 +8,8 @@ from prefall.cli.arguments import positive
 from prefall.cli.output import Output
 from prefall.cli.reading import add_reading_arguments, read_options
 from prefall.errors import PrefallError
-from prefall.files import refuse_overwriting, write_csv
+from prefall.files import write_csv
+from prefall.outputs import Outputs
 from prefall.progress import track
 
 _PERSON = {
@@ -46,8 +47,7 @@ def run(args: argparse.Namespace) -> Output:
 
     paths = [path for given in args.files for path in recordings_in(given)]
     options, results, unread = read_options(args, any_mounting=True), {}, []
-    if args.out:
-        refuse_overwriting([args.out / "features.csv"], paths)
+    outputs = Outputs("tug", args.out, ["features.csv", "report.html"], paths) if args.out else None
     for path in track(paths, "recordings"):
         try:
             results[path] = measure_tug(read_recording(path, options), args.distance_m)
@@ -66,11 +66,12 @@ def run(args: argparse.Namespace) -> Output:
             pd.Series([_PERSON[args.average_by](path) for path, _ in found], name="person")
         )
         table = people.size().rename("tests").to_frame().join(people.mean()).reset_index()
-    if args.out:
+    if outputs:
         from prefall.reports.tug import write_tug_report
 
-        write_csv(args.out / "features.csv", table.round(5))
-        write_tug_report(args.out / "report.html", list(results.values()))
+        with outputs.writing() as folder:
+            write_csv(folder / "features.csv", table.round(5))
+            write_tug_report(folder / "report.html", list(results.values()))
         lines.append(f"Report: {args.out / 'report.html'}")
     else:
         lines.append("Add --out DIR for a report and the features as CSV.")

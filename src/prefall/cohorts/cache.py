@@ -1,8 +1,8 @@
 """Converted cohorts on disk, which recordings view into without loading them.
 
-A cache file is flat little-endian float32, one [n, 3] block a signal, followed by a JSON index
-and that index's length. Being one file, it is replaced in one step, and a process that has
-mapped the old one keeps it.
+A cache file is flat little-endian float32, one [n, 3] block a signal, followed by a JSON index,
+that index's length and a checksum of all before. Being one file, it is replaced in one step, and
+a process that has mapped the old one keeps it.
 """
 
 import glob
@@ -12,8 +12,9 @@ import mmap
 import os
 import re
 import struct
+import zlib
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any, BinaryIO
@@ -23,14 +24,18 @@ from filelock import FileLock
 
 import prefall
 from prefall.cohorts.cohort import Cohort, Person
+from prefall.cohorts.fingerprint import Fingerprint
+from prefall.cohorts.sample_prints import prints_of
 from prefall.errors import PrefallError
 from prefall.files import atomic, to_json
 from prefall.locations import cache_root
 from prefall.signals.recording import Event, Imu, Recording
+from prefall.signals.resample import resampled
 
-FORMAT = 1
-VERSION = 1  # raise it when shared code (impacts, resampling, source.py) converts differently
-_LENGTH = struct.Struct("<Q")
+FORMAT = 2
+VERSION = 2  # raise it when shared code (impacts, resampling, source.py) converts differently
+_TRAILER = struct.Struct("<QI")  # the index's length, and the CRC-32
+_CHECKED_AT_ONCE_BYTES = 1 << 20
 
 # A recording and its person, or a warning about the cohort.
 Item = tuple[Recording, Person] | str
@@ -59,13 +64,19 @@ def code_state(reader: ModuleType) -> str:
     return digest([prefall.__version__, VERSION, [path.read_bytes() for path in files]])
 
 
-def cached(name: str, identity: Any, state: str, build: Callable[[], Iterator[Item]]) -> Cohort:
-    """The cohort that `build` yields, converted once.
+def cached(
+    name: str,
+    identity: Any,
+    state: str,
+    rate_hz: float | None,
+    build: Callable[[], Iterator[Item]],
+) -> Cohort:
+    """The cohort that `build` yields, converted to `rate_hz` once.
 
-    `identity` (folder, options, rate) chooses the file, and a new `state` replaces its content.
+    `identity` (folder, options) and the rate choose the file. A new `state` replaces its content.
     """
     stem = re.sub(r"[^\w-]", "_", name)[:40]
-    path = cache_root() / "cohorts" / f"{stem}-{digest(identity)}.f32"
+    path = cache_root() / "cohorts" / f"{stem}-{digest([identity, rate_hz])}.f32"
     if cohort := _open(path, state):
         return cohort
     try:
@@ -82,59 +93,72 @@ def cached(name: str, identity: Any, state: str, build: Callable[[], Iterator[It
             return cohort
         for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
             abandoned.unlink()
-        with atomic(path) as scratch, scratch.open("wb") as out:
-            _write(out, name, state, build())
+        with atomic(path) as scratch, scratch.open("w+b") as out:
+            _write(out, name, state, rate_hz, build())
         cohort = _open(path, state)
     assert cohort is not None
     return cohort
 
 
-def _write(out: BinaryIO, name: str, state: str, items: Iterator[Item]) -> None:
-    content = hashlib.sha256()
+def _write(
+    out: BinaryIO, name: str, state: str, rate_hz: float | None, items: Iterator[Item]
+) -> None:
+    source, converted = Fingerprint(), Fingerprint()
     rows, people, warnings = [], {}, []
 
     def put(signal: np.ndarray | None) -> int | None:
         if signal is None:
             return None
-        start, block = out.tell() // 12, np.ascontiguousarray(signal, dtype="<f4")
-        out.write(block.data)
-        content.update(block.data)
+        start = out.tell() // 12
+        out.write(np.ascontiguousarray(signal, dtype="<f4").data)
         return start
 
     for item in items:
         if isinstance(item, str):
             warnings.append(item)
             continue
-        recording, person = item
+        original, person = item
+        recording = resampled(replace(original, sample_prints=prints_of(original)), rate_hz)
+        source.add(original, person)
+        converted.add(recording, person)
         people[recording.person] = asdict(person)
         sites = {s: [put(imu.acc_mps2), put(imu.gyr_radps)] for s, imu in recording.sites.items()}
-        events = [asdict(event) for event in recording.events]
-        labels = [recording.person, recording.rate_hz, recording.activity, sites, events]
-        content.update(to_json([labels, person]).encode())
-        row = {**vars(recording), "sites": sites, "events": events, "n": len(recording)}
+        row = {**vars(recording), "sites": sites, "n": len(recording)}
         rows.append(to_json(row, indent=None))  # as text, a row takes a fraction of the memory
     index = {
         "format": FORMAT,
         "name": name,
         "state": state,
-        "fingerprint": content.hexdigest()[:16],
+        "fingerprint": str(converted),
+        "source_fingerprint": str(source),
         "people": people,
         "warnings": warnings,
         "recordings": rows,
     }
-    text = to_json(index, indent=None).encode()
-    out.write(text + _LENGTH.pack(len(text)))
+    index_bytes = out.write(to_json(index, indent=None).encode())
+    out.write(_TRAILER.pack(index_bytes, _checksum(out, out.tell())))
+
+
+def _checksum(file: BinaryIO, size: int) -> int:
+    """Of the file's first `size` bytes, where it leaves the position."""
+    file.seek(0)
+    checksum = 0
+    for start in range(0, size, _CHECKED_AT_ONCE_BYTES):
+        checksum = zlib.crc32(file.read(min(_CHECKED_AT_ONCE_BYTES, size - start)), checksum)
+    return checksum
 
 
 def _open(path: Path, state: str) -> Cohort | None:
     """None for a file that is missing, damaged or out of date."""
     try:
         with path.open("rb") as file:
-            end = file.seek(-_LENGTH.size, os.SEEK_END)
-            (length,) = _LENGTH.unpack(file.read())
-            samples_bytes = file.seek(end - length)
-            index = json.loads(file.read(length))
+            end = file.seek(-_TRAILER.size, os.SEEK_END)
+            index_bytes, checksum = _TRAILER.unpack(file.read())
+            samples_bytes = file.seek(end - index_bytes)
+            index = json.loads(file.read(index_bytes))
             if (index["format"], index["state"]) != (FORMAT, state):
+                return None
+            if _checksum(file, end) != checksum:
                 return None
             mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         samples = np.frombuffer(mapped, "<f4", samples_bytes // 4).reshape(-1, 3)
@@ -147,6 +171,7 @@ def _open(path: Path, state: str) -> Cohort | None:
         {name: Person(**person) for name, person in index["people"].items()},
         fingerprint=index["fingerprint"],
         warnings=tuple(index["warnings"]),
+        source_fingerprint=index["source_fingerprint"],
     )
 
 

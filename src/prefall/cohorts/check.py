@@ -1,6 +1,5 @@
 """What a cohort holds, and what in it looks wrong."""
 
-import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ import pandas as pd
 
 from prefall.cohorts import physics
 from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.identity import overlapping_pairs
 from prefall.cohorts.impacts import trunk_site
 from prefall.progress import track
 from prefall.signals.frames import tilt_deg
@@ -30,6 +30,7 @@ ADVICE = {
     "clipping": "peaks are cut off; record with a wider range",
     "gaps": "the detector restarts after each",
     "duplicate": "list each recording once",
+    "overlap": "the time that they share is scored twice",
     "impact": "check that times count seconds from the first sample",
     "reading": "the reader assumed or repaired this",
 }
@@ -52,7 +53,7 @@ def contents(cohort: Cohort) -> pd.DataFrame:
             "person": r.person,
             "falls": len(r.falls),
             "near_falls": len(r.events) - len(r.falls),
-            "hours_without_falls": 0.0 if r.falls else r.duration_s / 3600,
+            "hours_without_falls": 0.0 if r.falls else r.streamed_s / 3600,
         }
         for r in cohort.recordings
     )
@@ -69,7 +70,7 @@ def findings(cohort: Cohort) -> list[Finding]:
         found += [Finding(kind, person, "", detail) for kind, detail in _of_person(recordings)]
         for r in recordings:
             found += [Finding(kind, person, r.name, detail) for kind, detail in _of_recording(r)]
-    found += _duplicates(cohort.recordings)
+    found += _duplicates(cohort)
     return sorted(found, key=lambda finding: list(ADVICE).index(finding.kind))
 
 
@@ -128,11 +129,11 @@ def _of_impact(recording: Recording, impact_s: float) -> Iterator[tuple[str, str
         yield "impact", f"at {impact_s:.2f} s it comes before a detector has warmed up"
 
 
-def _duplicates(recordings: Sequence[Recording]) -> Iterator[Finding]:
-    seen: dict[bytes, Recording] = {}
-    for recording in recordings:
-        acc = np.ascontiguousarray(recording.sites[trunk_site(recording)].acc_mps2)
-        first = seen.setdefault(hashlib.sha256(acc.data).digest(), recording)
-        if first is not recording:
-            detail = f"the same samples as {first.name} of {first.person}"
-            yield Finding("duplicate", recording.person, recording.name, detail)
+def _duplicates(cohort: Cohort) -> Iterator[Finding]:
+    listed = cohort.listed
+    first_by_later = {later: first for first, later in reversed(overlapping_pairs(listed))}
+    for later, first in sorted(first_by_later.items()):
+        is_copy = later >= len(cohort.recordings)
+        kind, extent = ("duplicate", "the") if is_copy else ("overlap", "some of the")
+        detail = f"{extent} same samples as {listed[first].name} of {listed[first].listed_as}"
+        yield Finding(kind, listed[later].listed_as, listed[later].name, detail)

@@ -1,14 +1,17 @@
-"""Fetching the openly licensed cohorts. This is the only part of `cohorts` that uses a network."""
+"""Fetching public cohorts. This is the only part of `cohorts` that uses a network."""
 
 import hashlib
 import math
+import re
 import shutil
 import tempfile
+import time
 import urllib.request
 import zipfile
 import zlib
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
-from http.client import HTTPException
+from http.client import HTTPException, HTTPResponse
 from pathlib import Path
 from urllib.error import HTTPError
 
@@ -17,10 +20,14 @@ from filelock import FileLock
 from prefall import __version__
 from prefall.cohorts import catalogue
 from prefall.errors import PrefallError
-from prefall.progress import track
+from prefall.files import file_sha256
+from prefall.progress import say, track
 
 _CHUNK_BYTES = 1_000_000
 _TIMEOUT_S = 60
+_MOST_TRIES = 5  # when the server asks for a pause
+_USUAL_PAUSE_S = 10
+_LONGEST_PAUSE_S = 300
 
 
 def download(name: str, root: str | Path | None = None, url: str | None = None) -> bool:
@@ -53,6 +60,12 @@ def download(name: str, root: str | Path | None = None, url: str | None = None) 
                 f"{url}: its MD5 checksum is {found}, not the published {about.md5}; "
                 "run the command again to start afresh"
             )
+        if about.reported_sha256 and (found := file_sha256(archive)) != about.reported_sha256:
+            say(
+                f"warning: {url}: its SHA-256 is {found}, where others report "
+                f"{about.reported_sha256}; it may be another copy, so run 'prefall data check "
+                f"{name}'"
+            )
         _unpack(name, archive, folder, url)
         archive.unlink()
     return True
@@ -60,34 +73,76 @@ def download(name: str, root: str | Path | None = None, url: str | None = None) 
 
 def _fetch(url: str, archive: Path) -> None:
     have = archive.stat().st_size if archive.exists() else 0
-    headers = {"User-Agent": f"prefall/{__version__}"} | (
-        {"Range": f"bytes={have}-"} if have else {}
-    )
     try:
-        request = urllib.request.Request(url, headers=headers)
-        with urllib.request.urlopen(request, timeout=_TIMEOUT_S) as response:
+        with _open(url, have) as response:
             # A server that ignores the range sends everything again.
-            resumed = response.status == HTTPStatus.PARTIAL_CONTENT
-            left = int(response.headers.get("Content-Length") or 0)
+            start, size = 0, int(response.headers.get("Content-Length") or 0)
+            if response.status == HTTPStatus.PARTIAL_CONTENT:
+                start, size = _range_sent(response, have, archive, url)
             chunks = iter(lambda: response.read(_CHUNK_BYTES), b"")
-            with archive.open("ab" if resumed else "wb") as out:
-                for chunk in track(
-                    chunks, "Downloading, MB", math.ceil(left / _CHUNK_BYTES) or None
-                ):
-                    left -= out.write(chunk)
-            if left > 0:
-                raise ConnectionError(f"{left:,} bytes did not arrive")
+            total = math.ceil((size - start) / _CHUNK_BYTES) or None
+            with archive.open("r+b" if start else "wb") as out:
+                out.truncate(out.seek(start))
+                out.writelines(track(chunks, "Downloading, MB", total))
+                if out.tell() < size:
+                    raise ConnectionError(f"{size - out.tell():,} bytes did not arrive")
     except HTTPError as error:
         if not (have and error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE):
             raise PrefallError(
                 f"{url}: the server answered {error.code} {error.reason}; "
                 "try later, or give a mirror with --url"
             ) from error
+        if error.headers.get("Content-Range") != f"bytes */{have}":  # or it is all here already
+            archive.unlink()
+            _fetch(url, archive)
     except (OSError, HTTPException, ValueError) as error:
         raise PrefallError(
             f"{url}: the download stopped ({getattr(error, 'reason', error)}); "
             "run the command again to resume it"
         ) from error
+
+
+def _open(url: str, start: int) -> HTTPResponse:
+    request = urllib.request.Request(url, headers={"User-Agent": f"prefall/{__version__}"})
+    if start:
+        request.add_header("Range", f"bytes={start}-")
+    for _ in range(_MOST_TRIES - 1):
+        try:
+            return urllib.request.urlopen(request, timeout=_TIMEOUT_S)
+        except HTTPError as error:
+            if error.code != HTTPStatus.TOO_MANY_REQUESTS:
+                raise
+            pause_s = _pause_s(error.headers.get("Retry-After", ""))
+        if pause_s > _LONGEST_PAUSE_S:
+            raise PrefallError(
+                f"{url}: the server asks for a pause of {pause_s / 60:.0f} minutes; "
+                "run the command again after it"
+            )
+        say(f"The server asks for a pause of {pause_s:.0f} s")
+        time.sleep(pause_s)
+    return urllib.request.urlopen(request, timeout=_TIMEOUT_S)
+
+
+def _pause_s(retry_after: str) -> float:
+    """Retry-After holds seconds or a date."""
+    if retry_after.strip().isdecimal():
+        return int(retry_after)
+    try:
+        return max(0.0, parsedate_to_datetime(retry_after).timestamp() - time.time())
+    except ValueError:
+        return _USUAL_PAUSE_S
+
+
+def _range_sent(response: HTTPResponse, have: int, archive: Path, url: str) -> tuple[int, int]:
+    """Where a partial answer starts, and the size of the whole file."""
+    sent = re.fullmatch(r"bytes (\d+)-(\d+)/(\d+|\*)", response.headers.get("Content-Range", ""))
+    if sent is None or int(sent[1]) > have:
+        archive.unlink(missing_ok=True)
+        raise PrefallError(
+            f"{url}: the server sent another part than was asked for; "
+            "run the command again to start afresh"
+        )
+    return int(sent[1]), int(sent[2]) + 1 if sent[3] == "*" else int(sent[3])
 
 
 def _md5(path: Path) -> str:

@@ -7,18 +7,16 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from prefall import readers
 from prefall.cohorts import catalogue, simulator
 from prefall.cohorts.cache import Item, cached, code_state, digest, files_state
 from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.identity import unified
 from prefall.cohorts.impacts import with_impacts
 from prefall.cohorts.source import Trial
 from prefall.errors import PrefallError, one_line
 from prefall.progress import track
-from prefall.signals.recording import STAND_INS, Imu, Recording
-from prefall.signals.resample import resample_causal
+from prefall.signals.recording import STAND_INS, Recording
 
 MAX_RATE_HZ = 10_000
 
@@ -33,7 +31,8 @@ def load_cohort(
 
     `root` holds one folder a public cohort. `options` maps a cohort's name to its reader's
     keyword arguments. With `rate_hz`, recordings are causally resampled. The arrays are read-only
-    views of the cache, and every fall has `impact_s` and `contact_s`.
+    views of the cache, and every fall has `impact_s` and `contact_s`. People who share an id or a
+    recording's samples get one name, and a recording that is listed twice counts once.
     """
     wanted = [str(names)] if isinstance(names, str | Path) else [str(name) for name in names]
     known = [catalogue.SIMULATOR, *catalogue.public_names()]
@@ -64,11 +63,11 @@ def load_cohort(
             raise PrefallError(
                 f"'{name}' is not a cohort; use {', '.join(known)} or the path of a manifest"
             )
-    return pool(parts)
+    return unified(pool(parts))
 
 
 def pool(cohorts: Sequence[Cohort]) -> Cohort:
-    """Several cohorts as one. People stay distinct, because their cohort is part of their name."""
+    """Several cohorts side by side."""
     if len(cohorts) == 1:
         return cohorts[0]
     names = [cohort.name for cohort in cohorts]
@@ -84,49 +83,44 @@ def pool(cohorts: Sequence[Cohort]) -> Cohort:
         simulated=any(cohort.simulated for cohort in cohorts),
         fingerprint=digest(sorted(cohort.fingerprint for cohort in cohorts)),
         warnings=tuple(warning for cohort in cohorts for warning in cohort.warnings),
+        source_fingerprint=digest(sorted(cohort.source_fingerprint for cohort in cohorts)),
+        own_ids=frozenset(name for cohort in cohorts for name in cohort.own_ids),
     )
 
 
 def with_stand_ins(cohort: Cohort, sites: Sequence[str]) -> Cohort:
     """Let the lower back serve where the waist is wanted and missing, or the reverse."""
-    recordings, notes = [], dict[str, None]()
-    for recording in cohort.recordings:
+    notes: dict[str, None] = {}
+
+    def completed(recording: Recording) -> Recording:
         held = dict(recording.sites)
         for site in sites:
             if site not in held and (other := STAND_INS.get(site, "")) in held:
                 held[site] = held[other]
                 notes[f"{recording.cohort}: the {other} sensor stands in for {site}"] = None
-        recordings.append(replace(recording, sites=held))
-    return replace(cohort, recordings=tuple(recordings), warnings=(*cohort.warnings, *notes))
+        return replace(recording, sites=held)
 
-
-def resampled(recording: Recording, rate_hz: float | None) -> Recording:
-    """The recording as a device at `rate_hz` would see it. Events keep their true times."""
-    if rate_hz is None or rate_hz == recording.rate_hz:
-        return recording
-
-    def convert(signal: np.ndarray) -> np.ndarray:
-        return resample_causal(signal, recording.rate_hz, rate_hz)
-
-    sites = {
-        site: Imu(convert(imu.acc_mps2), None if imu.gyr_radps is None else convert(imu.gyr_radps))
-        for site, imu in recording.sites.items()
-    }
-    return replace(recording, sites=sites, rate_hz=rate_hz)
+    recordings = tuple(map(completed, cohort.recordings))
+    copies = tuple(map(completed, cohort.copies))
+    warnings = (*cohort.warnings, *notes)
+    return replace(cohort, recordings=recordings, copies=copies, warnings=warnings)
 
 
 def _simulated(options: dict[str, Any], rate_hz: float | None) -> Cohort:
-    from prefall.cohorts.simulator.cohort import simulate
+    from prefall.cohorts.simulator.cohort import VERSION, simulate
 
     def build() -> Iterator[Item]:
         cohort = simulate(**options)
         yield from cohort.warnings
         for recording in cohort.recordings:
-            yield resampled(with_impacts(recording), rate_hz), cohort.people[recording.person]
+            yield with_impacts(recording), cohort.people[recording.person]
 
     _check_options(catalogue.SIMULATOR, simulate, options)
     state = code_state(simulator)
-    return replace(cached(catalogue.SIMULATOR, [options, rate_hz], state, build), simulated=True)
+    cohort = cached(catalogue.SIMULATOR, options, state, rate_hz, build)
+    # Its people do the same whichever sensors they wear.
+    movements = {key: value for key, value in options.items() if key not in ("sites", "rate_hz")}
+    return replace(cohort, simulated=True, source_fingerprint=digest([VERSION, movements]))
 
 
 def _public(name: str, folder: Path, options: dict[str, Any], rate_hz: float | None) -> Cohort:
@@ -147,7 +141,7 @@ def _public(name: str, folder: Path, options: dict[str, Any], rate_hz: float | N
         trials, faults, people = listed(), [], set()
         for trial in track(trials, f"Converting {name}"):
             try:
-                recording = _converted(trial, name, rate_hz)
+                recording = _converted(trial, name)
             except (PrefallError, OSError) as error:
                 faults.append(one_line(error))
             else:
@@ -157,10 +151,11 @@ def _public(name: str, folder: Path, options: dict[str, Any], rate_hz: float | N
             raise PrefallError(faults[0])
         if faults:
             yield f"{name}: left out {len(faults)} of {len(trials)} recordings. {faults[0]}"
+        yield from (f"{name}: {caution}" for caution in about.cautions)
         if about.people and len(people) < about.people:
             yield f"{name}: the folder holds {len(people)} of the {about.people} published people"
 
-    return cached(name, [folder, options, rate_hz], _state(module, listed()), build)
+    return cached(name, [folder, options], _state(module, listed()), rate_hz, build)
 
 
 def _listed(path: Path, rate_hz: float | None) -> Cohort:
@@ -170,21 +165,22 @@ def _listed(path: Path, rate_hz: float | None) -> Cohort:
 
     def build() -> Iterator[Item]:
         for trial in track(manifest.trials, f"Converting {path.name}"):
-            yield _converted(trial, manifest.name, rate_hz), trial.person
+            yield _converted(trial, manifest.name), trial.person
 
     state = _state(readers, manifest.trials)
-    cohort = cached(manifest.name, [path.resolve(), rate_hz], state, build)
+    cohort = cached(manifest.name, path.resolve(), state, rate_hz, build)
     warnings = list(manifest.warnings)
     if remarked := [recording for recording in cohort.recordings if recording.warnings]:
         warnings.append(
             f"{path}: {len(remarked)} of {len(cohort.recordings)} recordings were read with "
             f"remarks, which 'prefall data check' lists. {remarked[0].warnings[0]}"
         )
-    return replace(cohort, simulated=manifest.simulated, warnings=tuple(warnings))
+    own_ids = frozenset([manifest.name] if manifest.has_own_ids else [])
+    return replace(cohort, simulated=manifest.simulated, warnings=tuple(warnings), own_ids=own_ids)
 
 
-def _converted(trial: Trial, cohort: str, rate_hz: float | None) -> Recording:
-    return resampled(with_impacts(replace(trial.read(), cohort=cohort)), rate_hz)
+def _converted(trial: Trial, cohort: str) -> Recording:
+    return with_impacts(replace(trial.read(), cohort=cohort))
 
 
 def _state(reader: ModuleType, trials: Sequence[Trial]) -> str:

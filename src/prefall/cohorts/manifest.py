@@ -25,8 +25,10 @@ from prefall.signals.recording import Event, Recording
 
 _FLAG = "flag_"
 _READING = ("site", "axes", "rate_hz", "acc_unit", "gyr_unit", "time_unit", "columns")
-_LABELS = ("file", "person", "group", "activity", "recording", "events", "simulated", "format")
-_KNOWN = {*_LABELS, *_READING, *events.COLUMNS, "note", "notes", "comment", "comments", ""}
+_LABELS = ("file", "person", "group", "activity", "recording", "events")
+_OF_THE_WHOLE = ("simulated", "own_ids", "format")
+_NOTES = ("note", "notes", "comment", "comments", "")
+_KNOWN = {*_LABELS, *_OF_THE_WHOLE, *_READING, *events.COLUMNS, *_NOTES}
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Manifest:
     name: str
     trials: tuple[Trial, ...]
     simulated: bool
+    has_own_ids: bool  # its P01 is not another cohort's P01
     warnings: tuple[str, ...]
 
 
@@ -63,7 +66,8 @@ def read_manifest(path: Path) -> Manifest:
         _trial(take, people[who][0]["person"], persons[who]) for (who, _), take in takes.items()
     ]
     simulated = any(row.yes("simulated") for row in rows)
-    return Manifest(path.stem, tuple(trials), simulated, _warnings(path, rows))
+    has_own_ids = any(row.yes("own_ids") for row in rows)
+    return Manifest(path.stem, tuple(trials), simulated, has_own_ids, _warnings(path, rows))
 
 
 def _plain(name: str) -> str:
@@ -76,8 +80,8 @@ def _warnings(path: Path, rows: Sequence[Row]) -> tuple[str, ...]:
     names = dict.fromkeys(name for row in rows for name in row.cells)
     if unknown := [name for name in names if name not in _KNOWN and not name.startswith(_FLAG)]:
         warnings.append(
-            f"{path}: ignored the columns {', '.join(unknown)}; check their spelling, "
-            f"and start a yes-or-no fact about a person with {_FLAG}"
+            f"{path}: ignored the columns {', '.join(unknown)}, except for data.split.stratify; "
+            f"check their spelling, and start a yes-or-no fact about a person with {_FLAG}"
         )
     falls = [(row, e) for row in rows if (e := events.event_in(row)) and e.kind == "fall"]
     if untimed := [row.number for row, fall in falls if fall.impact_s is None]:
@@ -126,7 +130,17 @@ def _person(rows: Sequence[Row]) -> Person:
             value = bool(row.yes(column))
             if flags.setdefault(column.removeprefix(_FLAG), value) != value:
                 raise row.error(f"{column} differs between {row['person']}'s rows; make them agree")
-    return Person(_plain(_agreed(rows, "group", "person")), flags)
+    return Person(_plain(_agreed(rows, "group", "person")), flags, _columns(rows))
+
+
+def _columns(rows: Sequence[Row]) -> dict[str, str]:
+    """A person's value in each column of the user's own, where their rows give only one."""
+    values: dict[str, set[str]] = {}
+    for row in rows:
+        for column, cell in row.cells.items():
+            if column not in _KNOWN and not column.startswith(_FLAG):
+                values.setdefault(column, set()).add(_plain(cell))
+    return {column: given.pop() for column, given in values.items() if len(given) == 1}
 
 
 def _trial(take: Sequence[tuple[Row, Path]], subject: str, person: Person) -> Trial:

@@ -26,9 +26,11 @@ class About:
     layout: str  # the path of one published file below the cohort's folder
     people: int | None = None  # as published
     url: str = ""  # of a zip archive that anybody may fetch
-    md5: str = ""
+    md5: str = ""  # as its publisher gives it
+    reported_sha256: str = ""  # as others report it, so a mismatch only warns
     ask: str = ""  # how to get the files where there is no `url`
     may_ship: bool = True  # whether the terms let a detector trained on it be passed on
+    cautions: tuple[str, ...] = ()  # said whenever it is loaded
 
 
 @dataclass(frozen=True)

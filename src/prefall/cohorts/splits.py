@@ -8,19 +8,23 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.cohort import Cohort, Person
+from prefall.cohorts.identity import people_called
+from prefall.cohorts.rows import word
 from prefall.errors import PrefallError
 
 SPLIT_KINDS = ("holdout", "kfold", "leave_one_out", "cross_cohort", "refit")
+ROLES = ("train", "val", "test")
+_FOLDED_KINDS = ("kfold", "leave_one_out")
 
 
 @dataclass(frozen=True)
 class Split:
     """People by role, each named as in `Recording.person`."""
 
-    train: tuple[str, ...]
-    val: tuple[str, ...]
-    test: tuple[str, ...]
+    train: tuple[str, ...] = ()
+    val: tuple[str, ...] = ()
+    test: tuple[str, ...] = ()
 
 
 def split_people(
@@ -32,69 +36,125 @@ def split_people(
     folds: int = 5,
     fold: int | str = 0,
     test_cohorts: Sequence[str] = (),
+    test_people: Sequence[str] = (),
+    stratify: str | None = None,
+    kept: Split | None = None,
 ) -> Split:
     """Choose the test people as `kind` says, then the validation people from the rest.
 
-    `refit` keeps nobody for testing. Everyone in `test_cohorts` is a test person in any kind.
+    `refit` keeps nobody for testing. Everyone in `test_cohorts` or `test_people` is a test person
+    in any kind, and a holdout draws no more beside `test_people`. People in `kept` keep their
+    role, and the others are drawn so as to restore the shares.
     """
     if fold == "refit":  # so that a sweep over folds can include the run that ships
         kind, fold = "refit", 0
     if not isinstance(fold, int):
         raise PrefallError(f"data.split.fold={fold} is unknown; use a number from 0, or refit")
-    if kind not in SPLIT_KINDS:
-        raise PrefallError(f"data.split.kind={kind} is unknown; use {', '.join(SPLIT_KINDS)}")
-    if not (0 < val_share < 1 and 0 < test_share < 1):
-        raise PrefallError("data.split: val_share and test_share must lie between 0 and 1")
-    names = {recording.cohort for recording in cohort.recordings}
-    if set(test_cohorts) - names or (kind == "cross_cohort" and not test_cohorts):
-        raise PrefallError(
-            f"data.split.test_cohorts={list(test_cohorts)} must name some of the loaded cohorts "
-            f"({', '.join(sorted(names))}); add them to data.cohorts"
-        )
-    unseen = {r.person for r in cohort.recordings if r.cohort in test_cohorts}
-    strata = _strata(cohort.of(set(cohort.people) - unseen), seed)
+    _check(kind, fold, val_share, test_share)
+    kept = kept or Split()
+    placed = {*kept.train, *kept.val, *kept.test}
+    frozen = _frozen_test_people(cohort, kind, test_cohorts, test_people)
+    strata = _strata(cohort.of(set(cohort.people) - frozen), seed, stratify)
     everyone = [person for stratum in strata for person in stratum]
-    test: list[str] = []
-    if kind == "holdout":
-        test = [person for stratum in strata for person in _share(stratum, test_share, spare=2)]
-    elif kind in ("kfold", "leave_one_out"):
+
+    test = {*frozen, *kept.test}
+    if kind == "holdout" and not test_people:
+        for stratum in strata:
+            test |= _drawn(stratum, _count(len(stratum), test_share, spare=2), test, placed)
+    elif kind in _FOLDED_KINDS:
         count = folds if kind == "kfold" else len(everyone)
         if not (2 <= count <= len(everyone) and 0 <= fold < count):
             raise PrefallError(
                 f"{cohort.name}: {len(everyone)} people give no fold {fold} of {count}; "
                 "set data.split.fold from 0 and use no more folds than people"
             )
-        test = everyone[fold::count]
-    val: list[str] = []
+        newcomers_last = sorted(everyone, key=lambda person: person not in placed)
+        test |= set(newcomers_last[fold::count]) - placed
+
+    val = set(kept.val) - test
     for stratum in strata:
         # Rotating makes each fold validate on other people.
         turn = fold * len(stratum) // max(folds, 1) % len(stratum) if kind == "kfold" else 0
         rest = [person for person in stratum[turn:] + stratum[:turn] if person not in test]
-        val += _share(rest, val_share * len(stratum) / max(len(rest), 1), spare=1)
-    train = set(everyone) - set(test) - set(val)
-    split = Split(_sorted(train), _sorted(val), _sorted({*test, *unseen}))
+        share_of_rest = val_share * len(stratum) / max(len(rest), 1)
+        val |= _drawn(rest, _count(len(rest), share_of_rest, spare=1), val, placed)
+
+    split = Split(_sorted(set(everyone) - test - val), _sorted(val), _sorted(test))
     if not (split.train and split.val and (split.test or kind == "refit")):
+        who = f"share a value of {stratify}" if stratify else "have falls"
         raise PrefallError(
             f"{cohort.name}: {len(cohort.people)} people are too few to split into training, "
-            "validation and test people; use a cohort in which at least 3 people have falls"
+            f"validation and test people; use a cohort in which at least 3 people {who}"
         )
     return split
 
 
-def _strata(cohort: Cohort, seed: int) -> list[list[str]]:
+def _check(kind: str, fold: int, val_share: float, test_share: float) -> None:
+    if kind not in SPLIT_KINDS:
+        raise PrefallError(f"data.split.kind={kind} is unknown; use {', '.join(SPLIT_KINDS)}")
+    if fold and kind not in _FOLDED_KINDS:
+        raise PrefallError(
+            f"data.split.fold={fold} would repeat fold 0, as a {kind} split has no folds; "
+            "add data.split.kind=kfold"
+        )
+    if not (0 < val_share < 1 and 0 < test_share < 1):
+        raise PrefallError("data.split: val_share and test_share must lie between 0 and 1")
+
+
+def _frozen_test_people(
+    cohort: Cohort, kind: str, test_cohorts: Sequence[str], test_people: Sequence[str]
+) -> set[str]:
+    names = {recording.cohort for recording in cohort.listed}
+    if set(test_cohorts) - names or (kind == "cross_cohort" and not test_cohorts):
+        raise PrefallError(
+            f"data.split.test_cohorts={list(test_cohorts)} must name some of the loaded cohorts "
+            f"({', '.join(sorted(names))}); add them to data.cohorts"
+        )
+    if isinstance(test_people, str | int):
+        raise PrefallError(
+            f"data.split.test_people={test_people} is no list; write it as [{test_people}]"
+        )
+    in_cohorts = {r.person for r in cohort.listed if r.cohort in test_cohorts}
+    return in_cohorts | people_called(cohort, test_people or ())
+
+
+def _strata(cohort: Cohort, seed: int, stratify: str | None) -> list[list[str]]:
     fallers = {recording.person for recording in cohort.recordings if recording.falls}
-    strata: dict[tuple[str, bool], set[str]] = {}
-    for r in cohort.recordings:
-        strata.setdefault((r.cohort, r.person in fallers), set()).add(r.person)
+    facts = {name: _facts(cohort.people[name]) for name in {r.person for r in cohort.recordings}}
+    column = word(str(stratify)).removeprefix("flag_") if stratify else ""
+    if stratify and not any(column in own for own in facts.values()):
+        known = sorted({name for own in facts.values() for name in own})
+        raise PrefallError(
+            f"data.split.stratify={stratify}: {cohort.name} has no such column with one value a "
+            f"person; use {', '.join(known) or 'a manifest that has one'}"
+        )
+    strata: dict[tuple[str, bool, str], list[str]] = {}
+    for name, own in facts.items():
+        key = (name.partition("/")[0], name in fallers, own.get(column, ""))
+        strata.setdefault(key, []).append(name)
     return [
         sorted(people, key=lambda person: hashlib.sha256(f"{seed}/{person}".encode()).digest())
         for _, people in sorted(strata.items())
     ]
 
 
-def _share(people: list[str], share: float, spare: int) -> list[str]:
-    """At least one of `people`, unless that leaves fewer than `spare` for the other roles."""
-    return people[: max(0, min(max(1, round(share * len(people))), len(people) - spare))]
+def _facts(person: Person) -> dict[str, str]:
+    flags = {name: str(holds) for name, holds in person.flags.items()}
+    group = {"group": person.group} if person.group else {}
+    return {**person.columns, **flags, **group}
+
+
+def _count(people: int, share: float, spare: int) -> int:
+    """At least one of them, unless that leaves fewer than `spare` for the other roles."""
+    wanted = max(1, round(share * people))
+    return max(0, min(wanted, people - spare))
+
+
+def _drawn(people: list[str], count: int, chosen: set[str], placed: set[str]) -> set[str]:
+    """The first free ones of `people`, as many as it takes for `count` of them to be chosen."""
+    missing = max(0, count - len(chosen.intersection(people)))
+    free = [person for person in people if person not in placed]
+    return set(free[:missing])
 
 
 def _sorted(people: Iterable[str]) -> tuple[str, ...]:

@@ -107,8 +107,7 @@ def _file(shipment: Shipment) -> Markup:
     info, timing = shipment.validation.info, shipment.timing
     facts = {
         "Input": f"{len(info.channels)} channels of {', '.join(info.sites)} at "
-        "{info.rate_hz:g} Hz, "
-        f"{info.hop} samples a call",
+        f"{info.rate_hz:g} Hz, {info.hop} samples a call",
         "Threshold": f"{info.threshold:.4f}",
         "Size": f"{shipment.size_bytes / 1000:.0f} KB",
         "Parity": f"scores within {shipment.parity:.1g} of the trained model's",

@@ -17,7 +17,7 @@ from prefall.errors import PrefallError
 from prefall.features import balance
 from prefall.files import check_format
 from prefall.runtime.info import METADATA_KEY
-from prefall.runtime.session import open_session, runtime_reason
+from prefall.runtime.session import open_model, runtime_reason
 
 FORMAT = 1
 TASK = "balance_loss"
@@ -43,7 +43,7 @@ class BalanceModelInfo:
 class BalanceModel:
     def __init__(self, model: Path | bytes) -> None:
         self._source = "the model" if isinstance(model, bytes) else str(model)
-        self._session = open_session(model)
+        self._session, _ = open_model(model)
         self.info = _parse_info(self._session.get_modelmeta().custom_metadata_map, self._source)
 
     def score(self, features: pd.DataFrame) -> np.ndarray:

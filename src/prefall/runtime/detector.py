@@ -5,10 +5,11 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+import onnx
 
 from prefall.errors import PrefallError
 from prefall.runtime.info import parse_info
-from prefall.runtime.session import open_session, runtime_reason
+from prefall.runtime.session import open_model, runtime_reason
 from prefall.scoring.alarms import TIME_TOLERANCE_S, Trace, step_times_s
 from prefall.signals.recording import Recording
 
@@ -37,7 +38,7 @@ class Detector:
 
     def __init__(self, model: str | PathLike[str] | bytes, fast: bool = True) -> None:
         self._source = "the detector" if isinstance(model, bytes) else str(model)
-        self._session = open_session(model if isinstance(model, bytes) else Path(model))
+        self._session, graph = open_model(model if isinstance(model, bytes) else Path(model))
         self.info = parse_info(self._session.get_modelmeta().custom_metadata_map, self._source)
         shapes = {given.name: given.shape for given in self._session.get_inputs()}
         if not (
@@ -49,6 +50,13 @@ class Detector:
             raise PrefallError(
                 f"{self._source}: its inputs and outputs are not a detector's (imu and state to "
                 "score, alarm and next_state); pass a detector.onnx that 'prefall ship' wrote"
+            )
+        used = _thresholds_in(graph)
+        if used and not np.isclose(used, self.info.threshold, rtol=1e-6, atol=0).any():
+            raise PrefallError(
+                f"{self._source}: its metadata gives the threshold {self.info.threshold:g}, but "
+                f"its graph uses {used[0]:g}; restore the file, and change its threshold with "
+                "'prefall ship --false-alarms-per-hour N'"
             )
         self.state_size: int = shapes["state"][0]
         several = fast and not isinstance(shapes["imu"][0], int)
@@ -97,3 +105,16 @@ class Detector:
             score = np.where(part.time_s < self.info.warmup_s - TIME_TOLERANCE_S, 0, part.score)
             parts.append((part.time_s + start / recording.rate_hz, score, part.alarm))
         return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _thresholds_in(graph: onnx.GraphProto) -> list[float]:
+    """The constants that the score is compared with. A graph made elsewhere may show none."""
+    constants = {tensor.name: tensor for tensor in graph.initializer}
+    return [
+        float(value)
+        for node in graph.node
+        if node.op_type in ("GreaterOrEqual", "Greater")
+        and node.input[0] == "score"
+        and node.input[1] in constants
+        for value in onnx.numpy_helper.to_array(constants[node.input[1]]).flat
+    ]

@@ -2,13 +2,17 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from prefall.cohorts.sample_prints import is_print
 from prefall.errors import PrefallError
 from prefall.files import check_format
 from prefall.signals.recording import AXES
+
+if TYPE_CHECKING:
+    from prefall.cohorts.cohort import Cohort
 
 METADATA_KEY = "prefall"
 FORMAT = 1
@@ -33,6 +37,9 @@ class DetectorInfo:
     false_alarm_budget_per_hour: float | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
     format: int = FORMAT
+    # With `trained_on`, what its people are known by in a cohort that calls them otherwise.
+    own_ids: Sequence[str] = ()
+    sample_prints: Sequence[str] = field(default=(), repr=False)
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -41,6 +48,13 @@ class DetectorInfo:
     @property
     def fitted_people(self) -> set[str]:
         return {f"{cohort}/{who}" for cohort, people in self.trained_on.items() for who in people}
+
+    def fitted_among(self, cohort: "Cohort") -> set[str]:
+        """The cohort's people whom it was fitted on, under whatever name."""
+        from prefall.cohorts.identity import KnownPeople
+
+        known = KnownPeople(sorted(self.fitted_people), self.own_ids, self.sample_prints)
+        return known.among(cohort)
 
     @property
     def charged_compute_ms(self) -> float:
@@ -71,6 +85,7 @@ def parse_info(metadata: Mapping[str, str], source: object) -> DetectorInfo:
             and all(0 <= amount < math.inf for amount in amounts)
             and all(channel.rpartition(".")[2] in AXES for channel in info.channels)
             and all(isinstance(people, list) for people in info.trained_on.values())
+            and all(map(is_print, info.sample_prints))
         )
         if not sound:
             raise ValueError("a value is out of range")

@@ -2,29 +2,51 @@
 
 from pathlib import Path
 
+import onnx
 import onnxruntime
+from google.protobuf.message import DecodeError, Message
 
 from prefall.errors import PrefallError
 
 
-def open_session(model: Path | bytes) -> onnxruntime.InferenceSession:
+def open_model(model: Path | bytes) -> tuple[onnxruntime.InferenceSession, onnx.GraphProto]:
     try:
-        # Loading from bytes keeps a file from pulling in other files as external data.
         content = model if isinstance(model, bytes) else model.read_bytes()
+        parsed = onnx.load_model_from_string(content)
     except OSError as error:
         raise PrefallError(f"{model!s}: {error.strerror}; give the path of an ONNX file") from error
+    except DecodeError as error:
+        raise _unusable(model, "it cannot be parsed") from error
+    # onnxruntime would read such tensors from other files, even for a model given as bytes.
+    if _has_external_data(parsed):
+        raise _unusable(model, "it takes external data from other files")
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4
     try:
-        return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+        session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
     except Exception as error:  # onnxruntime's exceptions share no other base
-        if isinstance(model, bytes):
-            raise
-        raise PrefallError(
-            f"{model}: not a usable ONNX file ({runtime_reason(error)}); "
-            "copy it again, or make it anew with 'prefall ship'"
-        ) from error
+        raise _unusable(model, runtime_reason(error)) from error
+    return session, parsed.graph
+
+
+def _has_external_data(part: Message) -> bool:
+    """Tensors lie in initializers, attributes, loop bodies and functions, so look everywhere."""
+    if isinstance(part, onnx.TensorProto):
+        return part.data_location == onnx.TensorProto.EXTERNAL
+    for field, value in part.ListFields():
+        inner = [value] if isinstance(value, Message) else value
+        if field.message_type and any(map(_has_external_data, inner)):
+            return True
+    return False
+
+
+def _unusable(model: Path | bytes, reason: str) -> PrefallError:
+    source = "the model" if isinstance(model, bytes) else model
+    return PrefallError(
+        f"{source}: not a usable ONNX file ({reason}); "
+        "copy it again, or make it anew with 'prefall ship'"
+    )
 
 
 def runtime_reason(error: Exception) -> str:

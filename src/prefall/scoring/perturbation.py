@@ -36,7 +36,8 @@ class Outcomes:
     """`position` in both tables is the recording's place in the scored sequence.
 
     trials: direction, side, onset_s, detection_ms, detected, false_alarm (in the walking phase),
-    and outcome (false_alarm, or else detected or missed). recordings: hours, false_alarms.
+    and outcome (false_alarm, or else detected or missed). recordings: hours (those streamed),
+    false_alarms, and unscored_alarms (in a recording with an event that has no onset).
     """
 
     trials: pd.DataFrame
@@ -61,6 +62,15 @@ class Summary:
     hours: float
     false_alarms_per_hour: float
     false_alarms_interval: Interval
+    unscored_alarms: int = 0
+
+    def warnings(self) -> list[str]:
+        if not self.unscored_alarms:
+            return []
+        return [
+            f"{self.unscored_alarms} alarm(s) came in recordings with an event that has no onset, "
+            "where nothing is scored; give those events an onset_s"
+        ]
 
 
 def scored_onsets(recording: Recording) -> list[tuple[float, Event]]:
@@ -77,9 +87,13 @@ def onsets_s(recording: Recording) -> np.ndarray:
     return np.array([onset_s for onset_s, _ in scored_onsets(recording)], float)
 
 
+def has_untimed_event(recording: Recording) -> bool:
+    return any(event.onset_s is None for event in recording.events)
+
+
 def is_calm(recording: Recording, time_s: np.ndarray) -> np.ndarray:
     """Whether an alarm at each time would be false. An event with no onset may lie anywhere."""
-    if any(event.onset_s is None for event in recording.events):
+    if has_untimed_event(recording):
         return np.zeros(len(time_s), bool)
     since_s = since_onset_s(recording, time_s)
     return ~(since_s <= RECOVERY_S)
@@ -92,10 +106,13 @@ def since_onset_s(recording: Recording, time_s: np.ndarray) -> np.ndarray:
 
 
 def calm_hours(recording: Recording) -> float:
-    if any(event.onset_s is None for event in recording.events):
+    if has_untimed_event(recording):
         return 0.0
-    recovering_s = np.clip(recording.duration_s - onsets_s(recording), 0, RECOVERY_S).sum()
-    return float(recording.duration_s - recovering_s) / 3600
+    onsets, recovering_s = onsets_s(recording), 0.0
+    for start_s, stop_s in np.divide(recording.stretches(), recording.rate_hz):
+        overlaps_s = np.minimum(onsets + RECOVERY_S, stop_s) - np.maximum(onsets, start_s)
+        recovering_s += overlaps_s.clip(min=0).sum()
+    return float(recording.streamed_s - recovering_s) / 3600
 
 
 def delays_s(alarms_s: np.ndarray, onsets: np.ndarray) -> np.ndarray:
@@ -131,12 +148,15 @@ def judge(recordings: Sequence[Recording], alarms_s: Sequence[np.ndarray]) -> Ou
             outcome = "false_alarm" if false else "detected" if detected else "missed"
             verdict = (delay_s * 1000, detected, false, outcome)
             trial_rows.append((*labels, event.direction, event.side, onset_s, *verdict))
-        recording_rows.append((*labels, calm_hours(recording), len(false_s)))
+        unscored = len(alarms) - np.isfinite(delays).sum() if has_untimed_event(recording) else 0
+        recording_rows.append((*labels, calm_hours(recording), len(false_s), unscored))
     verdicts = {"detection_ms": float, "detected": bool, "false_alarm": bool, "outcome": str}
     trials = pd.DataFrame(trial_rows, columns=[*_LABELS, "direction", "side", "onset_s", *verdicts])
     return Outcomes(
         trials.astype(verdicts),
-        pd.DataFrame(recording_rows, columns=[*_LABELS, "hours", "false_alarms"]),
+        pd.DataFrame(
+            recording_rows, columns=[*_LABELS, "hours", "false_alarms", "unscored_alarms"]
+        ),
     )
 
 
@@ -169,6 +189,7 @@ def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summa
         hours=hours,
         false_alarms_per_hour=count * per_hour,
         false_alarms_interval=(low * per_hour, high * per_hour),
+        unscored_alarms=int(recordings.unscored_alarms.sum()),
     )
 
 

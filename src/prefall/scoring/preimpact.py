@@ -27,6 +27,7 @@ UNSCORED_AFTER_IMPACT_S = 10.0
 Interval = tuple[float, float]
 
 _LABELS = ["cohort", "person", "activity", "recording", "position"]
+_ALARM_COUNTS = ["false_alarms", "unscored_alarms"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,8 @@ class Outcomes:
     """`position` in both tables is the recording's place in the scored sequence.
 
     falls: direction, impact_s, lead_ms, outcome (caught, early, late or missed), caught, and
-    caught_before_contact. recordings: kind, hours, and false_alarms (with a fall: early ones).
+    caught_before_contact. recordings: kind, hours (those streamed), false_alarms (with a fall:
+    early ones), and unscored_alarms (in a one-fall recording, over 10 s after the impact).
     """
 
     falls: pd.DataFrame
@@ -61,6 +63,16 @@ class Summary:
     early_alarms: int
     specificity: float
     specificity_interval: Interval
+    unscored_alarms: int = 0
+
+    def warnings(self) -> list[str]:
+        if not self.unscored_alarms:
+            return []
+        return [
+            f"{self.unscored_alarms} alarm(s) came over {UNSCORED_AFTER_IMPACT_S:g} s after the "
+            "only fall of a recording, where nothing is scored; if that time is ordinary wear, "
+            "list it as a recording of its own"
+        ]
 
 
 def scored_falls(recording: Recording) -> list[Event]:
@@ -121,14 +133,14 @@ def judge(
         for i, fall in enumerate(falls):
             verdict = (leads[i] * 1000, outcome[i], caught[i], before_contact[i])
             fall_rows.append((*labels, fall.direction, impacts[i], *verdict))
-        hours = recording.duration_s / 3600
-        recording_rows.append((*labels, recording.kind, hours, _count_false(alarms, impacts)))
+        counts = (_count_false(alarms, impacts), _count_unscored(alarms, impacts))
+        recording_rows.append((*labels, recording.kind, recording.streamed_s / 3600, *counts))
     verdicts = ["lead_ms", "outcome", "caught", "caught_before_contact"]
     return Outcomes(
         pd.DataFrame(fall_rows, columns=[*_LABELS, "direction", "impact_s", *verdicts]).astype(
             {"lead_ms": float, "caught": bool, "caught_before_contact": bool}
         ),
-        pd.DataFrame(recording_rows, columns=[*_LABELS, "kind", "hours", "false_alarms"]),
+        pd.DataFrame(recording_rows, columns=[*_LABELS, "kind", "hours", *_ALARM_COUNTS]),
     )
 
 
@@ -136,6 +148,12 @@ def _count_false(alarms_s: np.ndarray, impacts_s: np.ndarray) -> int:
     lead_s = impacts_s[:, None] - alarms_s
     unscored_s = np.inf if len(impacts_s) == 1 else UNSCORED_AFTER_IMPACT_S
     return int((_early(lead_s) | (lead_s < -unscored_s)).all(axis=0).sum())
+
+
+def _count_unscored(alarms_s: np.ndarray, impacts_s: np.ndarray) -> int:
+    if len(impacts_s) != 1:
+        return 0
+    return int((alarms_s > impacts_s[0] + UNSCORED_AFTER_IMPACT_S).sum())
 
 
 def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summary:
@@ -169,6 +187,7 @@ def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summa
         early_alarms=int(recordings.false_alarms.sum()) - count,
         specificity=specificity,
         specificity_interval=specificity_interval,
+        unscored_alarms=int(recordings.unscored_alarms.sum()),
     )
 
 

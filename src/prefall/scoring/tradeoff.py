@@ -2,20 +2,30 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from prefall.scoring import perturbation
 from prefall.scoring.alarms import TIME_TOLERANCE_S, Trace, alarm_times_s
-from prefall.scoring.preimpact import MIN_LEAD_MS, impact_s, in_time, leads_s, scored_falls
+from prefall.scoring.preimpact import (
+    MIN_LEAD_MS,
+    impact_s,
+    in_time,
+    leads_s,
+    look_back_starts_s,
+    scored_falls,
+)
+from prefall.scoring.threshold_search import Change, best_range, merit_changes, over
 from prefall.signals.recording import Recording
 
 # Longer than any rule's reach, so that recordings laid end to end cannot affect each other.
 _SPACING_S = 60.0
 # With fewer expected false alarms than this, one alarm more or less moves the threshold a lot.
 _FEWEST_EXPECTED_ALARMS = 5
+_LOWEST_THRESHOLD = 1e-6
 
 
 class Tradeoff:
@@ -34,7 +44,7 @@ class Tradeoff:
         self._falls, self._impacts_s = _end_to_end(falls, _impacts_s)
         self._calm, _ = _end_to_end([p for p in pairs if not p[0].falls], _impacts_s)
         self._levels = _levels(self._calm)
-        self.hours = sum(r.duration_s for r in recordings if not r.falls) / 3600
+        self.hours = sum(r.streamed_s for r in recordings if not r.falls) / 3600
 
     def false_alarms(self, threshold: float) -> int:
         return len(alarm_times_s(self._calm, threshold))
@@ -46,15 +56,21 @@ class Tradeoff:
         return float(in_time(lead_s, self._needed_ms).mean())
 
     def threshold_for(self, false_alarms_per_hour: float) -> float:
-        """A threshold that keeps these recordings within the budget.
+        """The threshold that catches most while these recordings stay within the budget.
 
-        Of those that do, the lowest can be so low that alarms come too early for the falls, so
-        this is the one that catches most. It lies midway between two false alarms' scores,
-        since one that hugs a score would exceed the budget on new people more often than not.
+        That need not be the lowest, at which alarms can come too early for the falls. Where
+        several catch as many, it keeps away from the scores on either side, since one that hugs
+        a score would do worse on new people more often than not.
         """
-        allowed = math.floor(false_alarms_per_hour * self.hours + 1e-9)
-        counts = {allowed, *(allowed >> halvings for halvings in range(1, 5))}
-        return max(sorted(self._allowing(count) for count in counts), key=self.merit)
+        allowed = self.allowed_alarms(false_alarms_per_hour)
+        floor = max(self._highest_level_over(allowed), _LOWEST_THRESHOLD)
+        usual = self.threshold_allowing(allowed)
+        below, top = best_range(self._merit_changes(floor), floor)
+        midway = _between(below, top)
+        return max(usual, midway, key=self.merit)  # the first, in a tie
+
+    def allowed_alarms(self, false_alarms_per_hour: float) -> int:
+        return math.floor(false_alarms_per_hour * self.hours + 1e-9)
 
     def caught_at(self, false_alarms_per_hour: float) -> float:
         return self.caught(self.threshold_for(false_alarms_per_hour))
@@ -73,7 +89,7 @@ class Tradeoff:
     def curve(self) -> pd.DataFrame:
         """threshold, false_alarms, false_alarms_per_hour and caught, from strict to loose."""
         counts = np.unique(np.r_[0, np.geomspace(1, max(200 * self.hours, 10), 40).astype(int)])
-        thresholds = sorted({self._allowing(int(count)) for count in counts}, reverse=True)
+        thresholds = sorted({self.threshold_allowing(int(count)) for count in counts}, reverse=True)
         false_alarms = np.array([self.false_alarms(threshold) for threshold in thresholds])
         return pd.DataFrame(
             {
@@ -88,12 +104,18 @@ class Tradeoff:
         """What a threshold is chosen for, within its budget."""
         return float(np.nan_to_num(self.caught(threshold)))
 
-    def _allowing(self, count: int) -> float:
+    def threshold_allowing(self, count: int) -> float:
+        """Midway between the scores of the last false alarm allowed and the first one over."""
         below = self._highest_level_over(count)
         above = self._highest_level_over(count - 1) if count else below + 0.1 * (1 - below)
-        # A float32, because that is what the detector file compares its scores with.
-        least = np.nextafter(np.float32(max(below, 1e-6)), np.float32(2))
-        return float(max(np.float32((below + above) / 2), least))
+        return _between(below, above)
+
+    def _merit_changes(self, floor: float) -> Iterator[Change]:
+        candidates = over(self._falls, floor)
+        starts_s = look_back_starts_s(self._impacts_s)
+        caught = partial(in_time, needed_ms=self._needed_ms)
+        for start_s, at_s in zip(starts_s, self._impacts_s, strict=True):
+            yield from merit_changes(candidates, start_s, at_s, caught)
 
     def _highest_level_over(self, count: int) -> float:
         """The highest score that, as a threshold, gives more than `count` false alarms."""
@@ -131,6 +153,22 @@ class PerturbationTradeoff(Tradeoff):
         """The mean share of the second after an onset left at the alarm; a miss has none."""
         left = np.nan_to_num(1 - self.delays_s(threshold) / perturbation.RESPONSE_S)
         return float(left.mean()) if len(left) else 0.0
+
+    def _merit_changes(self, floor: float) -> Iterator[Change]:
+        candidates = over(self._all, floor)
+        for onset_s in self._onsets_s:
+            end_s = onset_s + perturbation.RESPONSE_S
+            yield from merit_changes(candidates, onset_s, end_s, _share_left)
+
+
+def _share_left(left_s: float) -> float:
+    return left_s / perturbation.RESPONSE_S
+
+
+def _between(below: float, above: float) -> float:
+    """Midway, and over `below` as a float32, which is what the detector file compares with."""
+    least = np.nextafter(np.float32(max(below, _LOWEST_THRESHOLD)), np.float32(2))
+    return float(max(np.float32((below + above) / 2), least))
 
 
 def _impacts_s(recording: Recording) -> list[float]:

@@ -5,7 +5,7 @@ z = +9.81. Sample `i` lies at `i / rate_hz` seconds, and event times are on the 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -57,6 +57,9 @@ class Recording:
     restarts_s: tuple[float, ...] = ()  # where samples resume after a gap too long to bridge
     warnings: tuple[str, ...] = ()  # what the reader assumed or repaired
     missing_s: tuple[tuple[float, float], ...] = ()  # those gaps, whose samples are only filling
+    known_as: str = ""  # the person's name in a cohort that lists them under several
+    # By site: what a copy of it is recognised by.
+    sample_prints: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(next(iter(self.sites.values())).acc_mps2)
@@ -66,9 +69,19 @@ class Recording:
         return len(self) / self.rate_hz
 
     @property
-    def person(self) -> str:
-        """The subject's name across cohorts, which may reuse each other's subject names."""
+    def streamed_s(self) -> float:
+        """The time that holds samples: the duration without the long gaps."""
+        return sum(stop - start for start, stop in self.stretches()) / self.rate_hz
+
+    @property
+    def listed_as(self) -> str:
+        """The cohort and the subject, as the recording's own source names them."""
         return f"{self.cohort}/{self.subject}"
+
+    @property
+    def person(self) -> str:
+        """The one name that all of a person's recordings in a loaded cohort have."""
+        return self.known_as or self.listed_as
 
     @property
     def falls(self) -> tuple[Event, ...]:

@@ -7,9 +7,12 @@ hold the newest sample, which delays less. From 200 to 100 Hz the delay is 5.9 m
 """
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+
+from prefall.signals.recording import Imu, Recording
 
 _CUTOFF = 0.45  # of the output rate
 _NEARLY_EQUAL = 0.05
@@ -100,3 +103,18 @@ class CausalResampler:
 def resample_causal(samples: np.ndarray, from_hz: float, to_hz: float) -> np.ndarray:
     """[n, c] at `from_hz` as [ceil(n * to_hz / from_hz), c] at `to_hz`; float32 stays float32."""
     return CausalResampler(from_hz, to_hz).feed(samples)
+
+
+def resampled(recording: Recording, rate_hz: float | None) -> Recording:
+    """The recording as a device at `rate_hz` would see it. Events keep their true times."""
+    if rate_hz is None or rate_hz == recording.rate_hz:
+        return recording
+
+    def convert(signal: np.ndarray) -> np.ndarray:
+        return resample_causal(signal, recording.rate_hz, rate_hz)
+
+    sites = {
+        site: Imu(convert(imu.acc_mps2), None if imu.gyr_radps is None else convert(imu.gyr_radps))
+        for site, imu in recording.sites.items()
+    }
+    return replace(recording, sites=sites, rate_hz=rate_hz)

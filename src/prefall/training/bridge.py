@@ -26,7 +26,7 @@ def fit_trees(pipeline: Pipeline, data: CohortDataModule, augment: Augment, ever
     events, plain, hard = data.sampling.counts()
     batches = min(data.batches_per_epoch(), _MOST_BATCHES)
 
-    def rows(count: int, events: int, negatives: int, mining: bool) -> list[Rows]:
+    def rows(count: int, *, events: int, negatives: int, mining: bool) -> list[Rows]:
         plan, found = crops.draw(rng, count, events, negatives), []
         for index in track(range(count), "hard negatives" if mining else "features"):
             x, target, weight, _ = augment(crops.read(plan, index), pipeline.channels, shape)
@@ -52,8 +52,8 @@ def fit_trees(pipeline: Pipeline, data: CohortDataModule, augment: Augment, ever
 
     if "random_state" in trees.estimator.get_params():
         trees.estimator.set_params(random_state=data.seed)
-    found = rows(max(1, batches // 2), plain + hard, events, mining=False)
+    found = rows(max(1, batches // 2), events=events, negatives=plain + hard, mining=False)
     fit(found)
     for _ in range(_MINING_ROUNDS if hard else 0):
-        found += rows(batches, 0, data.sampling.batch_size, mining=True)
+        found += rows(batches, events=0, negatives=data.sampling.batch_size, mining=True)
         fit(found)

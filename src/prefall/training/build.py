@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from hydra.utils import get_class
@@ -10,6 +11,7 @@ from sklearn.base import BaseEstimator
 from torch import nn
 
 from prefall.errors import PrefallError, one_line
+from prefall.files import file_sha256
 from prefall.models.filters import Butterworth, Norms
 from prefall.models.guard import Guard
 from prefall.models.motion import Motion
@@ -40,6 +42,14 @@ def build_pipeline(model: Mapping[str, Any], task: Task) -> Pipeline:
     if not isinstance(network, Network):
         network = Windowed(network, len(inputs), window, hop)
     return Pipeline(names, guard, stages, network, model["scaled"], model["debounce"])
+
+
+def own_code_sha256(model: Mapping[str, Any]) -> str:
+    """Changes with the file that defines a user's own model class. Empty for prefall's models."""
+    if model["_target_"].startswith("prefall."):
+        return ""
+    source = inspect.getsourcefile(_model_class(model["_target_"]))
+    return file_sha256(Path(source)) if source else ""
 
 
 def _guard(limits: Any, names: Sequence[str]) -> Guard:
@@ -81,9 +91,7 @@ def _stages(
     return stages
 
 
-def _instantiate(config: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
-    """Unlike Hydra's own, this calls nothing but models: a run's config may be a stranger's."""
-    target = config["_target_"]
+def _model_class(target: str) -> type:
     try:
         kind = get_class(target)
     except (ImportError, ValueError) as error:
@@ -92,6 +100,13 @@ def _instantiate(config: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
         ) from error
     if not issubclass(kind, nn.Module | BaseEstimator):
         raise PrefallError(f"model._target_={target} is no torch module; name a model's class")
+    return kind
+
+
+def _instantiate(config: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
+    """Unlike Hydra's own, this calls nothing but models: a run's config may be a stranger's."""
+    target = config["_target_"]
+    kind = _model_class(target)
     accepted = inspect.signature(kind).parameters
     arguments = {key: value for key, value in offered.items() if key in accepted}
     for key, value in config.items():

@@ -1,5 +1,6 @@
 """The cohort that a `data` config names."""
 
+from pathlib import Path
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
@@ -8,6 +9,14 @@ from prefall.cohorts.catalogue import SIMULATOR
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.load import load_cohort, with_stand_ins
 from prefall.errors import PrefallError
+
+
+def manifests_in(data: DictConfig) -> list[Path]:
+    """Its cohorts as paths, of which only the manifests exist."""
+    if OmegaConf.is_missing(data, "path"):
+        return []
+    names = [data.cohorts] if isinstance(data.cohorts, str) else data.cohorts
+    return [Path(str(name)).expanduser() for name in names or ()]
 
 
 def cohort_from_config(data: DictConfig) -> Cohort:

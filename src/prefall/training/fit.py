@@ -12,6 +12,7 @@ from pytorch_lightning.loggers import Logger
 from threadpoolctl import threadpool_limits
 
 from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.identity import OWN_IDS_REMEDY, some_of
 from prefall.cohorts.splits import Split
 from prefall.errors import PrefallError
 from prefall.models.pipeline import Pipeline
@@ -30,7 +31,7 @@ from prefall.training.settings import check_settings
 from prefall.training.streams import stream
 from prefall.training.tasks.base import Task
 from prefall.training.tasks.choose import task_from_config
-from prefall.training.trainer import build_trainer, is_first_process, quiet_lightning
+from prefall.training.trainer import build_trainer, interruptible, is_first_process, quiet_lightning
 
 _PREPARING_CROPS = 512
 
@@ -52,6 +53,7 @@ def fit(
 ) -> Fitted:
     """Train as the resolved `config` says. With a `folder`, resume from its checkpoints."""
     check_settings(config)
+    _refuse_people_already_seen(config, cohort, split)
     threads = config["trainer"]["threads"]
     torch.set_num_threads(threads)
     with threadpool_limits(threads), tempfile.TemporaryDirectory() as scratch:
@@ -76,12 +78,12 @@ def assemble(
     """The two things that a Trainer takes, with the pipeline's scaling and ICA fitted."""
     augment = Augment(**config["augment"]) if task.streams else Augment()
     loss, every = dict(config["loss"]), config["model"]["train_every"] if task.streams else 1
-    teacher = _teacher(loss.pop("teacher"), pipeline, task, split)
+    teacher = _teacher(loss.pop("teacher"), pipeline, task)
     shape = Shape.of([pipeline, teacher or pipeline], task.rate_hz, 1 + augment.stretch)
     sampling = Sampling(**config["sampling"])
     data = CohortDataModule(cohort, split, task, shape, sampling, config["seed"])
     if config["init_from"]:
-        _start_from(Path(config["init_from"]), pipeline, task, split)
+        _start_from(Path(config["init_from"]), pipeline, task)
     else:
         rng, events = np.random.default_rng(config["seed"]), _PREPARING_CROPS // 4
         batch = data.crops.read(data.crops.draw(rng, 1, events, _PREPARING_CROPS - events), 0)
@@ -90,6 +92,22 @@ def assemble(
     return data, DetectorModule(
         pipeline, task, data, augment, Loss(**loss), optimizer, every, teacher
     )
+
+
+def _refuse_people_already_seen(config: Mapping[str, Any], cohort: Cohort, split: Split) -> None:
+    """Their figures would be those of people whom the inherited weights were fitted on."""
+    parents = {"init_from": config["init_from"], "loss.teacher": config["loss"]["teacher"]}
+    for key, folder in parents.items():
+        if not folder:
+            continue
+        run = read_run(Path(folder))
+        seen = run.fitted.among(cohort.of(split.test))
+        seen |= run.known["train"].among(cohort.of(split.val))
+        if seen:
+            raise PrefallError(
+                f"{key}={folder}: was fitted on {some_of(seen)}, held out here; "
+                f"add data.split.keep_from={folder}, or {OWN_IDS_REMEDY}"
+            )
 
 
 def _has_trees(pipeline: Pipeline) -> bool:
@@ -104,37 +122,29 @@ def _fit_network(
     loggers: Sequence[Logger],
     verbose: bool,
 ) -> None:
-    saved = folder / "checkpoints"
-    last = saved / "last.ckpt"
-    with quiet_lightning():
+    saved = folder / checkpoints.FOLDER
+    last = saved / checkpoints.LAST
+    with quiet_lightning(), interruptible():
         trainer = build_trainer(config, saved, loggers, verbose)
         trainer.fit(module, datamodule=data, ckpt_path=last if last.exists() else None)
     if is_first_process():
-        kept = last if config["keep_last"] else saved / "best.ckpt"
+        kept = last if config["keep_last"] else saved / checkpoints.BEST
         module.load_state_dict(checkpoints.load(kept)["state_dict"])
 
 
-def _earlier(folder: Path, key: str, task: Task, split: Split) -> Pipeline:
+def _earlier(folder: Path, key: str, task: Task) -> Pipeline:
     run = read_run(folder)
-    # Their figures would be those of people that the weights have already seen.
-    if seen := sorted(
-        set(run.fitted_people) & set(split.test) | set(run.trained_people) & set(split.val)
-    ):
-        raise PrefallError(
-            f"{key}={folder}: was fitted on {seen[0]}, who is held out here; "
-            "use the same data.split, or other people"
-        )
     earlier = run.task()
     if (earlier.channels, earlier.rate_hz) != (task.channels, task.rate_hz):
         raise PrefallError(f"{key}={folder}: has other channels or another rate; use the same")
     return run.pipeline()
 
 
-def _start_from(folder: Path, pipeline: Pipeline, task: Task, split: Split) -> None:
+def _start_from(folder: Path, pipeline: Pipeline, task: Task) -> None:
     if _has_trees(pipeline):
         raise PrefallError("init_from: trees cannot be fine-tuned; pool the cohorts and train anew")
     try:
-        pipeline.load_state_dict(_earlier(folder, "init_from", task, split).state_dict())
+        pipeline.load_state_dict(_earlier(folder, "init_from", task).state_dict())
     except RuntimeError as error:
         raise PrefallError(
             f"init_from={folder}: its weights do not fit this model; "
@@ -142,10 +152,10 @@ def _start_from(folder: Path, pipeline: Pipeline, task: Task, split: Split) -> N
         ) from error
 
 
-def _teacher(folder: str | None, pipeline: Pipeline, task: Task, split: Split) -> Pipeline | None:
+def _teacher(folder: str | None, pipeline: Pipeline, task: Task) -> Pipeline | None:
     if folder is None:
         return None
-    teacher = _earlier(Path(folder), "loss.teacher", task, split)
+    teacher = _earlier(Path(folder), "loss.teacher", task)
     if teacher.hop != pipeline.hop or _has_trees(teacher):
         raise PrefallError(f"loss.teacher={folder}: must be a network with the same model.hop_s")
     return teacher

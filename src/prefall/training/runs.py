@@ -3,10 +3,10 @@
 `run.json` is written last, so a folder that it calls finished is whole.
 """
 
-import copy
 import hashlib
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from importlib import metadata
 from pathlib import Path
@@ -14,27 +14,40 @@ from typing import Any
 
 import yaml
 
-from prefall.cohorts.splits import Split
+from prefall import compat
+from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.identity import KnownPeople
+from prefall.cohorts.splits import ROLES, Split
 from prefall.errors import PrefallError, one_line
-from prefall.files import read_versioned_json, write_json, write_text
+from prefall.files import file_sha256, read_versioned_json, write_json, write_text
 from prefall.models.pipeline import Pipeline
+from prefall.outputs import Outputs
 from prefall.training import checkpoints
 from prefall.training.build import build_pipeline
 from prefall.training.tasks.base import Task
 from prefall.training.tasks.choose import task_from_config
 
-FORMAT = 1
-RECORD, CONFIG, WEIGHTS = "run.json", "config.yaml", "model.pt"
+FORMAT = 2
+RECORD = "run.json"
+CONFIG = "config.yaml"
+WEIGHTS = "model.pt"
+PEOPLE = "validation_people.csv"
+TRACEBACK = "traceback.txt"
+RESULTS = (WEIGHTS, PEOPLE, TRACEBACK)
+REPEATS = ("seed", "data.split.fold")
+
 _PACKAGES = ("prefall", "torch", "pytorch-lightning", "scikit-learn", "numpy", "onnxruntime")
 # Where a trial runs and logs does not make it another trial.
 _NOT_IDENTITY = ("logger", "data.root", "trainer.threads", "sampling.workers")
-REPEATS = ("seed", "data.split.fold")
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """All fields after `config` are stored in run.json, under their names."""
+
     folder: Path
-    config: Mapping[str, Any]
+    config: Mapping[str, Any]  # with any keys that were added since it was stored
+    config_hash: str  # of the config as it is stored
     status: str  # running (or killed), finished or failed
     cause: str = ""  # of a failure
     split: Mapping[str, list[str]] = field(default_factory=dict)
@@ -46,60 +59,82 @@ class Run:
     operations_per_s: float = 0.0
     seconds: float = 0.0
     versions: Mapping[str, str] = field(default_factory=dict)
+    format: int = FORMAT
+    # Format 1 has none of the following.
+    source_fingerprint: str = ""
+    mean_score: float | None = None  # on the validation people
+    weights_sha256: str = ""
+    code_sha256: str = ""  # of the user's own model classes
+    parents_sha256: Sequence[str] = ()  # of the weights of init_from and the teacher
+    started_in: str = ""  # where the config's relative paths start
+    data_root: str = ""
+    known: Mapping[str, KnownPeople] = field(default_factory=dict)  # by role, the inherited too
 
     @property
     def name(self) -> str:
         return self.folder.resolve().name
 
     @property
-    def trained_people(self) -> list[str]:
-        return sorted({*self.split["train"], *self.inherited.get("train", ())})
-
-    @property
-    def fitted_people(self) -> list[str]:
-        return sorted({*self.trained_people, *self.split["val"], *self.inherited.get("val", ())})
-
-    def people(self) -> Split:
-        return Split(*(tuple(self.split[role]) for role in ("train", "val", "test")))
+    def fitted(self) -> KnownPeople:
+        return self.known["train"] + self.known["val"]
 
     def task(self) -> Task:
         return task_from_config(self.config)
 
-    def pipeline(self) -> Pipeline:
+    def weights_path(self) -> Path:
         if self.status != "finished":
             raise PrefallError(f"{self.folder}: did not finish; run its training again")
+        return self.folder / WEIGHTS
+
+    def pipeline(self) -> Pipeline:
+        path = self.weights_path()
+        weights = checkpoints.load(path)
+        if self.weights_sha256 and file_sha256(path) != self.weights_sha256:
+            raise PrefallError(
+                f"{path}: is not the file that training wrote; restore it, or train again in a "
+                "new folder"
+            )
         pipeline = build_pipeline(self.config["model"], self.task())
         try:
-            pipeline.load_state_dict(checkpoints.load(self.folder / WEIGHTS)["state_dict"])
+            pipeline.load_state_dict(weights["state_dict"])
         except (RuntimeError, KeyError) as error:
             raise PrefallError(
-                f"{self.folder / WEIGHTS}: does not fit {CONFIG} beside it; train the run again"
+                f"{path}: does not fit {CONFIG} beside it; train the run again"
             ) from error
         return pipeline.eval()
+
+
+_STORED = [each.name for each in fields(Run)[2:]]
 
 
 def versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in _PACKAGES}
 
 
+def known_people(
+    cohort: Cohort, split: Split, sites: Iterable[str] | None
+) -> dict[str, KnownPeople]:
+    return {role: KnownPeople.of(cohort, getattr(split, role), sites) for role in ROLES}
+
+
 def config_hash(config: Mapping[str, Any], without: tuple[str, ...] = ()) -> str:
-    kept = copy.deepcopy(dict(config))
-    for key in (*_NOT_IDENTITY, *without):
-        *path, last = key.split(".")
-        group = kept
-        for step in path:
-            group = group[step]
-        group.pop(last, None)
+    kept = compat.without_keys(config, (*_NOT_IDENTITY, *without))
+    kept = compat.without_keys_that_are_off(kept, compat.ADDED_KEYS)
     return hashlib.sha256(json.dumps(kept, sort_keys=True, default=str).encode()).hexdigest()[:10]
 
 
-def write_run(run: Run, pipeline: Pipeline | None = None) -> None:
-    write_text(run.folder / CONFIG, yaml.safe_dump(dict(run.config), sort_keys=False))
-    if pipeline:
-        checkpoints.save({"state_dict": pipeline.state_dict()}, run.folder / WEIGHTS)
-    record = {f.name: getattr(run, f.name) for f in fields(run)[2:]}
-    identity = {"seed": run.config["seed"], "config_hash": config_hash(run.config)}
-    write_json(run.folder / RECORD, {"format": FORMAT, **identity, **record})
+def run_outputs(folder: Path, *names: str) -> Outputs:
+    return Outputs("train", folder, names, option="hydra.run.dir or hydra.sweep.dir")
+
+
+def write_run(run: Run) -> None:
+    """Write the record, and the config unless the record beside it already vouches for it."""
+    record = run.folder / RECORD
+    if not (record.exists() and read_run(run.folder).config_hash == run.config_hash):
+        with run_outputs(run.folder, CONFIG).writing() as staging:
+            write_text(staging / CONFIG, yaml.safe_dump(dict(run.config), sort_keys=False))
+    stored = {name: getattr(run, name) for name in _STORED}
+    write_json(record, {"format": run.format, "seed": run.config["seed"], **stored})
 
 
 def read_run(folder: Path) -> Run:
@@ -110,10 +145,32 @@ def read_run(folder: Path) -> Run:
         config = yaml.safe_load((folder / CONFIG).read_text(encoding="utf-8"))
         if config_hash(config) != record["config_hash"]:
             raise ValueError(f"{CONFIG} was changed after training")
-        known = {f.name: record[f.name] for f in fields(Run)[2:] if f.name in record}
-        figures = {k: float("nan" if v is None else v) for k, v in record["figures"].items()}
-        return Run(folder, config, **{**known, "figures": figures})
+        stored = {name: record[name] for name in _STORED if name in record}
+        stored["figures"] = {
+            name: math.nan if value is None else value for name, value in record["figures"].items()
+        }
+        known = record["known"] if "known" in record else compat.format_1_known_people(record)
+        stored["known"] = {role: KnownPeople(**people) for role, people in known.items()}
+        return Run(folder, compat.upgraded_config(config), **stored)
     except (yaml.YAMLError, ValueError, TypeError, KeyError, AttributeError) as error:
         raise PrefallError(
             f"{folder}: is damaged ({one_line(error)}); restore it, or delete it and train again"
         ) from error
+
+
+def read_sweep(folder: Path) -> tuple[list[Run], list[str]]:
+    """The trials of a sweep, or a single run, and a line for each that cannot be read."""
+    records = (
+        [folder / RECORD] if (folder / RECORD).exists() else sorted(folder.glob(f"*/{RECORD}"))
+    )
+    runs, unreadable = [], []
+    for record in records:
+        try:
+            runs.append(read_run(record.parent))
+        except (PrefallError, FileNotFoundError) as error:
+            unreadable.append(str(error))
+    if not runs:
+        cause = "holds no runs" if folder.is_dir() else "no such folder"
+        remedy = "name the folder that 'prefall train' printed"
+        raise PrefallError(unreadable[0] if unreadable else f"{folder}: {cause}; {remedy}")
+    return runs, unreadable

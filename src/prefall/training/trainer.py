@@ -15,6 +15,7 @@ from joblib.externals.loky.backend.process import LokyProcess
 from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment, SLURMEnvironment
+from pytorch_lightning.trainer.connectors.signal_connector import _SignalConnector
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from prefall.errors import PrefallError, one_line
@@ -37,6 +38,16 @@ class EpochLines(pl.Callback):
             loss, objective = (trainer.callback_metrics[k] for k in ("train/loss", OBJECTIVE))
             epoch = f"{trainer.current_epoch + 1}/{trainer.max_epochs}"
             say(f"  epoch {epoch}: loss {loss:.4f}, validation objective {objective:.4f}")
+
+
+class _NoSignalHandlers(_SignalConnector):
+    """Lightning would answer SIGTERM by exiting with 0, and has no option to leave it alone.
+
+    The command must fail instead, and a submitit job must stay for its requeue signal.
+    """
+
+    def register_signal_handlers(self) -> None:
+        pass
 
 
 def slurm_tasks() -> int:
@@ -79,7 +90,7 @@ def build_trainer(
     # The launcher requeues a pre-empted job, so Lightning must not do so too.
     cluster = SLURMEnvironment(auto_requeue=False) if strategy == "ddp" else LightningEnvironment()
     try:
-        return pl.Trainer(
+        trainer = pl.Trainer(
             **settings,
             strategy=strategy,
             plugins=[WholeCheckpoints(), cluster],
@@ -95,6 +106,19 @@ def build_trainer(
     except (MisconfigurationException, TypeError, ValueError) as error:
         cause = one_line(error).split(". ")[0].rstrip(".")
         raise PrefallError(f"trainer: {cause}; correct its config, or use trainer=cpu") from error
+    trainer._signal_connector = _NoSignalHandlers(trainer)
+    return trainer
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Lightning turns Ctrl-C into a silent exit."""
+    try:
+        yield
+    except SystemExit as stop:
+        if isinstance(stop.__context__, KeyboardInterrupt):
+            raise stop.__context__ from None
+        raise
 
 
 @contextmanager

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from omegaconf import OmegaConf
 
 from prefall.cohorts.cohort import Cohort
 from prefall.errors import PrefallError
@@ -16,8 +15,7 @@ from prefall.runtime.detector import Detector
 from prefall.runtime.info import DetectorInfo
 from prefall.runtime.scored import Scored, score
 from prefall.scoring.alarms import Trace, alarm_times_s
-from prefall.training.cohort import cohort_from_config
-from prefall.training.runs import Run, config_hash
+from prefall.training.runs import Run
 from prefall.training.streams import stream
 from prefall.training.tasks.base import ImuTask
 
@@ -30,25 +28,6 @@ class Exported:
     file: bytes
     validation: Scored
     parity: float  # the largest difference of a score from the trained model's
-
-
-def run_cohort(run: Run) -> Cohort:
-    """The data that the run was trained on. It may have moved, but not changed."""
-    cohort = cohort_from_config(OmegaConf.create(run.config["data"]))
-    if cohort.fingerprint != run.data_fingerprint:
-        raise PrefallError(
-            f"{run.folder}: {cohort.name} has changed since this run was trained; "
-            "restore the data, or train again"
-        )
-    return run.task().prepare(cohort)
-
-
-def trained_on(run: Run) -> dict[str, list[str]]:
-    people: dict[str, list[str]] = {}
-    for person in run.fitted_people:
-        cohort, _, subject = person.partition("/")
-        people.setdefault(cohort, []).append(subject)
-    return people
 
 
 def require_parity(run: Run, differences: np.ndarray) -> float:
@@ -78,11 +57,13 @@ class Candidate:
             warmup_s=task.warmup_s,
             min_lead_ms=task.min_lead_ms,
             compute_budget_ms=compute_budget_ms or 1000 * hop / task.rate_hz,
-            trained_on=trained_on(run),
-            config_hash=config_hash(run.config),
+            trained_on=run.fitted.by_cohort(),
+            config_hash=run.config_hash,
             model=run.config["model"]["name"],
             simulated=run.simulated,
             versions=run.versions,
+            own_ids=run.fitted.own_ids,
+            sample_prints=run.fitted.sample_prints,
         )
 
     def time(self) -> Timing | None:

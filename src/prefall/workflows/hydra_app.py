@@ -5,26 +5,62 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 from unittest import mock
 
 import hydra
+import psutil
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
+from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from submitit.core.utils import FailedSubmissionError, UncompletedJobError
 
-from prefall.errors import PrefallError, one_line
+from prefall import compat
+from prefall.errors import PrefallError, Terminated, one_line
 from prefall.locations import CONF
 
 OmegaConf.register_new_resolver("prefall_sum", lambda *terms: sum(terms), replace=True)
 OmegaConf.register_new_resolver(
     "prefall_gpus", lambda kind, count: None if kind == "cpu" else count, replace=True
 )
+
+
+LOST_JOB = (BrokenExecutor, UncompletedJobError)
+
+
+class _Refused(BaseException):
+    """Carries a `PrefallError` out of a Hydra callback, where any Exception is only a warning."""
+
+
+class FolderCheck(Callback):
+    """Looks at a run's or a sweep's folder before Hydra writes there."""
+
+    def check(self, folder: Path, is_sweep: bool) -> None:
+        record = folder / "multirun.yaml"
+        if is_sweep and record.exists() and not compat.is_prefalls_multirun(record):
+            raise PrefallError(
+                f"{record}: is not prefall's, so it is left as it is; "
+                "choose another hydra.sweep.dir"
+            )
+
+    def on_run_start(self, config: DictConfig, **_: Any) -> None:
+        self._start(Path(config.hydra.run.dir), is_sweep=False)
+
+    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        self._start(Path(config.hydra.sweep.dir), is_sweep=True)
+
+    def _start(self, folder: Path, is_sweep: bool) -> None:
+        try:
+            self.check(folder, is_sweep)
+        except PrefallError as error:
+            raise _Refused(str(error)) from error
 
 
 @contextmanager
@@ -45,9 +81,9 @@ def compose(config_name: str, overrides: Sequence[str] = ()) -> DictConfig:
     """A config without a run. Inside a Hydra job, the job's own search path applies."""
     with config_errors():
         if GlobalHydra.instance().is_initialized():
-            return hydra.compose(config_name, list(overrides))
+            return hydra.compose(config_name, [*map(quoted, overrides)])
         with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-            return hydra.compose(config_name, list(overrides))
+            return hydra.compose(config_name, [*map(quoted, overrides)])
 
 
 def run_app(config_name: str, arguments: Sequence[str], job: Callable[[DictConfig], Any]) -> None:
@@ -61,16 +97,53 @@ def run_app(config_name: str, arguments: Sequence[str], job: Callable[[DictConfi
     ):
         try:
             app()
-        except (BrokenExecutor, FailedSubmissionError, UncompletedJobError) as error:
+        except _Refused as refusal:
+            raise PrefallError(str(refusal)) from None
+        except (Terminated, KeyboardInterrupt):
+            _kill_workers()
+            raise
+        except (*LOST_JOB, FailedSubmissionError) as error:
             raise PrefallError(
                 f"the launcher lost a job ({one_line(error)[:200]}); finished trials are kept, "
                 "so remove the cause and run the same command again"
             ) from error
 
 
+def _kill_workers() -> None:
+    """Local jobs would go on training. Killed, they resume from their last epoch."""
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            if "resource_tracker" not in " ".join(child.cmdline()):  # it tidies up after the others
+                child.kill()
+
+
 def _flags_first(arguments: Sequence[str]) -> list[str]:
     overrides = [a for a in arguments if ("=" in a or a.startswith("~")) and a[0] != "-"]
-    return [*(a for a in arguments if a not in overrides), *overrides]
+    return [*(a for a in arguments if a not in overrides), *map(quoted, overrides)]
+
+
+def quoted(override: str) -> str:
+    """Hydra's grammar takes accents and some punctuation only in quotes, which users leave out."""
+    if _parses(override):
+        return override
+    key, _, value = override.partition("=")
+
+    def quote(item: re.Match[str]) -> str:
+        text = item[0].strip()
+        return item[0] if _parses(f"key={text}") else QuotedString(text, Quote.single).with_quotes()
+
+    separators = {"[": r",\[\]", "{": r",\[\]{}:"}.get(value[:1], ",")
+    mended = f"{key}={re.sub(f'[^{separators}]+', quote, value)}"
+    is_path = not value.isascii() or "/" in value  # else it is a typo, for Hydra to name
+    return mended if is_path and _parses(mended) else override
+
+
+def _parses(override: str) -> bool:
+    try:
+        OverridesParser.create().parse_overrides([override])
+    except HydraException:
+        return False
+    return True
 
 
 def job_folder() -> Path:

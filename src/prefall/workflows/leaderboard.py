@@ -1,42 +1,74 @@
 """A sweep's trials, ranked on the validation people, with repeats of one configuration together."""
 
+import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from prefall.cohorts.splits import ROLES
 from prefall.errors import PrefallError
-from prefall.training.runs import RECORD, REPEATS, Run, config_hash, read_run
+from prefall.progress import say
+from prefall.training.reproduce import reproduced, run_cohort
+from prefall.training.runs import FORMAT, REPEATS, Run, config_hash
 
 
-def read_sweep(folder: Path) -> tuple[list[Run], list[str]]:
-    """The trials of a sweep, or a single run, and a line for each that cannot be read."""
-    records = (
-        [folder / RECORD] if (folder / RECORD).exists() else sorted(folder.glob(f"*/{RECORD}"))
-    )
-    runs, unreadable = [], []
-    for record in records:
+def by_todays_rules(runs: Sequence[Run]) -> tuple[list[Run], list[str]]:
+    """The runs, with those of an earlier format scored again, and a line for what that changed."""
+    current, warnings = [], []
+    for run in runs:
+        if run.status != "finished" or run.format == FORMAT:
+            current.append(run)
+            continue
+        say(f"{run.name}: scoring it by this release's rules")
         try:
-            runs.append(read_run(record.parent))
-        except (PrefallError, FileNotFoundError) as error:
-            unreadable.append(str(error))
-    if not runs:
-        cause = "holds no runs" if folder.is_dir() else "no such folder"
-        remedy = "name the folder that 'prefall train' printed"
-        raise PrefallError(unreadable[0] if unreadable else f"{folder}: {cause}; {remedy}")
-    return runs, unreadable
+            upgraded = reproduced(run, run_cohort(run))
+        except PrefallError as error:
+            warnings.append(str(error))
+            continue
+        current.append(upgraded)
+        if any(len(upgraded.split[role]) < len(run.split[role]) for role in ROLES):
+            warnings.append(
+                f"{run.name}: its split lists some people twice; they now count once, and are "
+                "not scored if the model was fitted on them"
+            )
+    if not current:
+        raise PrefallError(warnings[0])
+    return current, warnings
+
+
+def yardstick(run: Run) -> dict[str, Any]:
+    """All that must be the same in two runs for their objectives to be compared."""
+    task = run.task()
+    settings = {f"task.{key}": getattr(task, key) for key in ("name", *task.yardstick_keys)}
+    return {"data": run.source_fingerprint, **settings}
+
+
+def yardstick_names(runs: Sequence[Run]) -> dict[Run, str]:
+    """For each finished run, how its yardstick differs from others'. Empty if none differs."""
+    measured = {run: yardstick(run) for run in runs if run.status == "finished"}
+
+    def name(own: Mapping[str, Any]) -> str:
+        others = measured.values()
+        varied = [k for k, v in own.items() if any(other.get(k, v) != v for other in others)]
+        return " ".join(f"{key}={_exact(own[key])}" for key in varied)
+
+    return {run: name(own) for run, own in measured.items()}
 
 
 def configurations(runs: Sequence[Run]) -> dict[str, list[Run]]:
     """Finished trials that differ only in seed or fold, in the order of fold and seed."""
-    groups: dict[str, list[Run]] = {}
-    for run in sorted(runs, key=_repeat):
-        if run.status == "finished":
-            groups.setdefault(config_hash(run.config, REPEATS), []).append(run)
-    return groups
+    names = yardstick_names(runs)
+    groups: dict[str, dict[tuple[str, int], Run]] = {}
+    for run in sorted(names, key=_repeat):
+        # Data that changed between two sweeps leaves the config the same.
+        key = f"{config_hash(run.config, REPEATS)} {names[run]}".strip()
+        # The same people and seed are the same trial, whatever its fold is called.
+        groups.setdefault(key, {}).setdefault((json.dumps(run.split), run.config["seed"]), run)
+    return {key: list(group.values()) for key, group in groups.items()}
 
 
 def _repeat(run: Run) -> tuple[int, int]:
@@ -45,40 +77,77 @@ def _repeat(run: Run) -> tuple[int, int]:
 
 
 def leaderboard(runs: Sequence[Run]) -> pd.DataFrame:
-    """A row a configuration, the best first. Figures are means over its seeds and folds.
+    """A row a configuration, the best of each yardstick first.
 
-    `trial` is its first seed and fold, whatever that scored. The interval is Student's 95%.
+    Figures are means over folds of the means over seeds. `trial` is the first seed and fold,
+    whatever that scored.
     """
-    groups = configurations(runs)
+    groups, names = configurations(runs), yardstick_names(runs)
     settings = _differences({key: group[0].config for key, group in groups.items()})
     rows = []
     for key, group in groups.items():
         figures = pd.DataFrame([run.figures for run in group]).drop(columns="threshold")
-        reach = np.nan
-        if len(group) > 1:
-            reach = stats.t.ppf(0.975, len(group) - 1) * figures.objective.sem()
+        by_split = figures.groupby([json.dumps(run.split) for run in group]).mean()
+        low, high = _interval(figures.objective, by_split.objective, group)
         rows.append(
             {
                 "configuration": key,
                 "trial": group[0].name,
                 "model": group[0].config["model"]["name"],
                 "settings": settings[key],
+                "yardstick": names[group[0]],
                 "repeats": len(group),
-                **figures.mean(),
-                "objective_low": figures.objective.mean() - reach,
-                "objective_high": figures.objective.mean() + reach,
+                **by_split.mean(),
+                "objective_low": low,
+                "objective_high": high,
                 "parameters": group[0].parameters,
                 "operations_per_s": group[0].operations_per_s,
             }
         )
-    if not rows:
-        return pd.DataFrame(columns=["configuration", "trial", "model", "objective"])
+    order = {"yardstick": True, "objective": False, "operations_per_s": True, "trial": True}
     table = pd.DataFrame(rows).sort_values(
-        ["objective", "operations_per_s", "trial"], ascending=[False, True, True], ignore_index=True
+        list(order), ascending=list(order.values()), ignore_index=True
     )
     # On the front, nothing that scores as well costs as little.
-    cheapest_so_far = table.operations_per_s.cummin().shift(fill_value=np.inf)
+    cheapest_so_far = table.groupby("yardstick").operations_per_s.transform(
+        lambda costs: costs.cummin().shift(fill_value=np.inf)
+    )
     return table.assign(pareto=table.operations_per_s < cheapest_so_far)
+
+
+def _interval(by_run: pd.Series, by_split: pd.Series, runs: Sequence[Run]) -> tuple[float, float]:
+    """Student's 95% over folds, or with one split over seeds, cut to the objective's 0 to 1.
+
+    Folds share most of their people, so their variance has Nadeau and Bengio's (2003) correction.
+    """
+    values, shared = by_run, 0.0
+    if len(by_split) > 1:
+        values = by_split
+        shared = float(np.mean([len(run.split["val"]) / len(run.split["train"]) for run in runs]))
+    if len(values) < 2:
+        return math.nan, math.nan
+    error = values.std() * math.sqrt(1 / len(values) + shared)
+    margin = stats.t.ppf(0.975, len(values) - 1) * error
+    return max(0.0, values.mean() - margin), min(1.0, values.mean() + margin)
+
+
+def ranking_warnings(runs: Sequence[Run]) -> list[str]:
+    names = yardstick_names(runs)
+    warnings = []
+    if len(different := sorted(set(names.values()))) > 1:
+        warnings.append(
+            f"trials on different data or yardsticks cannot be compared, and are ranked apart "
+            f"({'; '.join(different)}); tell 'prefall ship' which to take with --like TRIAL"
+        )
+    validated: dict[str, set[frozenset[str]]] = {}
+    for group in configurations(runs).values():
+        people = frozenset(who for run in group for who in run.split["val"])
+        validated.setdefault(names[group[0]], set()).add(people)
+    if any(len(sets) > 1 for sets in validated.values()):
+        warnings.append(
+            "the trials were validated on different people, so their ranking is not like for like"
+        )
+    return warnings
 
 
 def _differences(configs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
@@ -98,6 +167,10 @@ def _differences(configs: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
         ]
         described[key] = " ".join(f"{name}={_short(own[name])}" for name in varied)
     return described
+
+
+def _exact(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _short(value: Any) -> str:

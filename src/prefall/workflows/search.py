@@ -21,10 +21,12 @@ from sqlalchemy.exc import SQLAlchemyError
 from prefall.errors import PrefallError, one_line
 from prefall.progress import say
 from prefall.training.runs import REPEATS
+from prefall.workflows.hydra_app import LOST_JOB
 
 Space = dict[str, distributions.BaseDistribution]
 
 _MOST_REPEATED_DRAWS = 200
+_MOST_LOSSES = 2
 
 
 def search(
@@ -56,20 +58,52 @@ def search(
             raise PrefallError(f"{folder}: holds a search with other settings; use a new folder")
         study.set_user_attr("search", described)
         while batch := _next_batch(study, space, n_trials, n_jobs, seed):
-            jobs = [(*trial.user_attrs["overrides"], *own) for trial in batch for own in repeats]
-            sweeper.validate_batch_is_legal(jobs)
-            results = iter(sweeper.launcher.launch(jobs, batch[0].number * len(repeats)))
-            for trial in batch:
-                values = [result.return_value for result in itertools.islice(results, len(repeats))]
-                if None in values:
-                    study.tell(trial.number, state=TrialState.FAIL)
-                else:
-                    study.tell(trial.number, np.mean(values, axis=0)[: len(directions)].tolist())
+            _run_batch(sweeper, study, batch, repeats)
     except (SQLAlchemyError, optuna.exceptions.StorageInternalError) as error:
         raise PrefallError(
             f"{folder}: the search's database failed ({one_line(error)[:120]}); free some space, "
             "or set hydra.sweeper.storage, and run the same command again"
         ) from error
+
+
+def _run_batch(
+    sweeper: Sweeper,
+    study: optuna.Study,
+    batch: Sequence[FrozenTrial],
+    repeats: Sequence[tuple[str, ...]],
+) -> None:
+    """Launch the trials and tell their results. Those that are lost stay running.
+
+    A trial can take its process down, and with the default launcher that is this one. So a start
+    counts as a loss until it has ended, and a trial that has been lost is launched on its own.
+    """
+    assert sweeper.launcher is not None
+    losses: dict[str, int] = study.user_attrs.get("losses", {})
+    batch = [trial for trial in batch if str(trial.number) in losses][:1] or batch
+    if losses.get(str(batch[0].number), 0) >= _MOST_LOSSES:
+        settings = " ".join(batch[0].user_attrs["overrides"])
+        say(f"warning: the trial with {settings} was killed {_MOST_LOSSES} times, and is given up")
+        study.tell(batch[0].number, state=TrialState.FAIL)
+        return
+    jobs = [(*trial.user_attrs["overrides"], *own) for trial in batch for own in repeats]
+    sweeper.validate_batch_is_legal(jobs)
+    started = {str(trial.number): losses.get(str(trial.number), 0) + 1 for trial in batch}
+    study.set_user_attr("losses", losses | started)
+    try:
+        results = iter(sweeper.launcher.launch(jobs, batch[0].number * len(repeats)))
+    except LOST_JOB as error:
+        say(f"warning: the launcher lost a job ({one_line(error)[:200]})")
+        return
+    except BaseException:  # an orderly stop, which is no trial's fault
+        study.set_user_attr("losses", losses)
+        raise
+    study.set_user_attr("losses", losses)
+    for trial in batch:
+        values = [result.return_value for result in itertools.islice(results, len(repeats))]
+        if None in values:
+            study.tell(trial.number, state=TrialState.FAIL)
+        else:
+            study.tell(trial.number, np.mean(values, axis=0)[: len(study.directions)].tolist())
 
 
 def _parse(texts: Sequence[str]) -> tuple[Space, list[tuple[str, ...]]]:

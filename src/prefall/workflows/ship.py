@@ -2,18 +2,17 @@
 
 import functools
 import operator
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
-from filelock import FileLock
 
 from prefall.cohorts.catalogue import licence_warnings
+from prefall.cohorts.cohort import Cohort
 from prefall.errors import PrefallError
-from prefall.files import read_versioned_json, write_bytes, write_csv, write_json
+from prefall.files import write_bytes, write_csv
+from prefall.outputs import Outputs
 from prefall.progress import say
 from prefall.reports.ship import Shipment, write_ship_report
 from prefall.runtime.bench import Timing
@@ -23,37 +22,41 @@ from prefall.runtime.golden import exercise, write_golden
 from prefall.runtime.scored import Scored, changes, score
 from prefall.training.loggers import log_model, log_table, trial_logger
 from prefall.training.runs import Run
-from prefall.workflows.evaluate import write_outcomes
-from prefall.workflows.export import Candidate, Exported, run_cohort
-from prefall.workflows.leaderboard import configurations, leaderboard, read_sweep, unfinished
+from prefall.workflows.contest import Contest, verified_cohort
+from prefall.workflows.evaluate import OUTCOME_FILES, outcome_files, write_outcomes
+from prefall.workflows.export import Candidate, Exported
+from prefall.workflows.looks import Looks
 
-_LOG_FORMAT = 1
+_SOMETIMES_WRITTEN = ("golden.bin", "changes.csv", "folds/fold-*.onnx", *OUTCOME_FILES)
 
 
 @dataclass(frozen=True, eq=False)
 class _Winner:
     candidate: Candidate
     repeats: Sequence[Run]
+    cohort: Cohort
     timing: Timing | None
     passed_over: Sequence[str]
 
 
 def ship(
-    folder: Path,
+    contest: Contest,
     out: Path | None = None,
     false_alarms_per_hour: float | None = None,
     compute_budget_ms: float | None = None,
     against: Path | None = None,
 ) -> Shipment:
-    """Write detector.onnx, report.html, golden vectors and tables to `out`, or `folder`/ship."""
-    runs, warnings = read_sweep(folder)
-    out, board = out or folder / "ship", ranked(folder, runs)
+    """Write detector.onnx, report.html, golden vectors and tables to `out`, or to DIR/ship."""
+    folded = {_fold_file(run) for group in contest.repeats for run in group if run.split["test"]}
+    names = ["golden.bin", *(["changes.csv"] if against else [])]
+    outputs = ship_outputs(contest, out, [*names, *(folded if len(folded) > 1 else ())], against)
     old = Detector(against) if against else None
-    winner = _choose(board, runs, compute_budget_ms)
-    run, timing = winner.candidate.run, winner.timing
-    cohort, compute_ms = run_cohort(run), timing.p99_ms if timing else None
-    if old and (old.info.task != "preimpact" or winner.candidate.info.task != "preimpact"):
+    if old and (old.info.task != "preimpact" or contest.task != "preimpact"):
         raise PrefallError(f"{against}: --against compares pre-impact detectors only; leave it out")
+    winner = _choose(contest, compute_budget_ms)
+    run, cohort, timing = winner.candidate.run, winner.cohort, winner.timing
+    compute_ms = timing.p99_ms if timing else None
+    looks = Looks(run)
     say(f"{run.name}: choosing its threshold and checking parity")
     shipped = winner.candidate.finish(cohort, compute_ms, false_alarms_per_hour)
 
@@ -62,7 +65,7 @@ def ship(
         candidate = None if fold is run else Candidate(fold, compute_budget_ms)
         made = candidate.finish(cohort, compute_ms, false_alarms_per_hour) if candidate else shipped
         folds.append((fold, made))
-    times_tested = note_test(folder, run) if folds else 0
+    times_tested = looks.count() + 1 if folds else 0
     parts, done = [], set[str]()
     for fold, made in folds:
         people = set(fold.split["test"]) - done  # a cohort that every fold holds out counts once
@@ -71,7 +74,11 @@ def ship(
     test = functools.reduce(operator.add, parts) if parts else None
 
     info = shipped.validation.info
-    warnings += [*unfinished(runs), *winner.passed_over, *incomparable(runs), *cohort.warnings]
+    warnings = [*contest.warnings, *winner.passed_over, *cohort.warnings]
+    warnings += [
+        *contest.selection_warnings(done),
+        *(test or shipped.validation).summary.warnings(),
+    ]
     warnings += licence_warnings(info.trained_on)
     if info.false_alarm_budget_per_hour is not None:
         warnings += shipped.validation.tradeoff.budget_warnings(info.false_alarm_budget_per_hour)
@@ -82,12 +89,14 @@ def ship(
         )
     if test is None:
         warnings.append("this split keeps no test people; score others with 'prefall evaluate'")
+    else:
+        warnings += looks.warnings
     shipment = Shipment(
-        out=out,
+        out=outputs.folder,
         trial=run.name,
         cohort=cohort.name,
         objective=run.task().headline,
-        leaderboard=board,
+        leaderboard=contest.board,
         validation=shipped.validation,
         test=test,
         folds=len(folds),
@@ -96,13 +105,18 @@ def ship(
         timing=timing,
         parity=shipped.parity,
         size_bytes=len(shipped.file),
-        against=_compare(test, old, warnings) if old and test else None,
+        against=_compare(test, old, cohort, warnings) if old and test else None,
         warnings=warnings,
     )
-    _write(shipment, shipped.file, folds)
+    with outputs.writing() as staging:
+        _write(staging, shipment, shipped.file, folds)
+    if test:
+        looks.add_one()
     if run.config["logger"]["name"] == "wandb":
-        with trial_logger(run.config, out, folder.resolve().name, "ship") as logger:
-            log_model(logger, out / "detector.onnx")
+        with trial_logger(
+            run.config, shipment.out, contest.folder.resolve().name, "ship"
+        ) as logger:
+            log_model(logger, shipment.out / "detector.onnx")
             log_table(
                 logger,
                 "test_people" if test else "people",
@@ -111,51 +125,27 @@ def ship(
     return shipment
 
 
-def sweep_task(folder: Path) -> str:
-    runs, _ = read_sweep(folder)
-    return next((run for run in runs if run.status == "finished"), runs[0]).config["task"]["name"]
+def ship_outputs(
+    contest: Contest, out: Path | None, names: Sequence[str] = (), against: Path | None = None
+) -> Outputs:
+    return Outputs(
+        "ship",
+        out or contest.folder / "ship",
+        ["detector.onnx", "report.html", *outcome_files(contest.task), *names],
+        inputs=[against] if against else [],
+        leftovers=_SOMETIMES_WRITTEN,
+    )
 
 
-def ranked(folder: Path, runs: Sequence[Run]) -> pd.DataFrame:
-    tasks = sorted({run.config["task"]["name"] for run in runs if run.status == "finished"})
-    if not tasks:
-        raise PrefallError(f"{folder}: no trial finished ({unfinished(runs)[0]}); train again")
-    if len(tasks) > 1:
-        raise PrefallError(f"{folder}: mixes the tasks {', '.join(tasks)}; name one trial's folder")
-    return leaderboard(runs)
-
-
-def incomparable(runs: Sequence[Run]) -> list[str]:
-    seen = {
-        tuple(sorted({who for run in group for who in run.split["val"]}))
-        for group in configurations(runs).values()
-    }
-    if len(seen) == 1:
-        return []
-    return ["the trials were validated on different people, so their ranking is not like for like"]
-
-
-def note_test(folder: Path, run: Run) -> int:
-    """Count a look at the test people before it is taken, and say how many there have been."""
-    # A trial shipped on its own shares its test people with the rest of its sweep.
-    sweep = folder.resolve().parent
-    path = (sweep if (sweep / "leaderboard.csv").exists() else folder) / "tested.json"
-    with FileLock(path.with_name(".tested.lock")):
-        log = read_versioned_json(path, "a test log", _LOG_FORMAT) if path.exists() else {}
-        now = datetime.now(UTC).isoformat(timespec="seconds")
-        looks = [*log.get("looks", []), {"trial": run.name, "time": now}]
-        write_json(path, {"format": _LOG_FORMAT, "looks": looks})
-    return len(looks)
-
-
-def _choose(board: pd.DataFrame, runs: Sequence[Run], budget_ms: float | None) -> _Winner:
-    groups, passed_over = configurations(runs), list[str]()
-    for key in board.configuration:
-        say(f"{groups[key][0].name}: exporting and timing")
-        candidate = Candidate(groups[key][0], budget_ms)
+def _choose(contest: Contest, budget_ms: float | None) -> _Winner:
+    passed_over: list[str] = []
+    for repeats in contest.repeats:
+        say(f"{repeats[0].name}: reproducing its figures, exporting and timing")
+        cohort = verified_cohort(repeats)
+        candidate = Candidate(repeats[0], budget_ms)
         timing = candidate.time()
         if timing is None or timing.meets_deadline:
-            return _Winner(candidate, groups[key], timing, passed_over)
+            return _Winner(candidate, repeats, cohort, timing, passed_over)
         passed_over.append(
             f"{candidate.run.name} misses the deadline of {timing.compute_budget_ms:g} ms "
             f"at {timing.p99_ms:.2f} ms{' (estimate)' if timing.estimated else ''}"
@@ -175,8 +165,11 @@ def _one_run_a_fold(repeats: Sequence[Run]) -> list[Run]:
     return list(first.values())
 
 
-def _compare(test: Scored, old: Detector, warnings: list[str]) -> pd.DataFrame | None:
-    new = test.only([r.person not in old.info.fitted_people for r in test.recordings])
+def _compare(
+    test: Scored, old: Detector, cohort: Cohort, warnings: list[str]
+) -> pd.DataFrame | None:
+    fitted = old.info.fitted_among(cohort)
+    new = test.only([r.person not in fitted for r in test.recordings])
     if left_out := test.summary.people - len({r.person for r in new.recordings}):
         warnings.append(
             f"the comparison leaves out {left_out} of {test.summary.people} test people, "
@@ -185,21 +178,19 @@ def _compare(test: Scored, old: Detector, warnings: list[str]) -> pd.DataFrame |
     return changes(new, score(old, new.recordings)) if new.recordings else None
 
 
-def _write(shipment: Shipment, file: bytes, folds: Sequence[tuple[Run, Exported]]) -> None:
-    out = shipment.out
-    # The detector goes first and comes last, so that it never stands beside another's report.
-    (out / "detector.onnx").unlink(missing_ok=True)
-    for stale in [*out.glob("folds/fold-*.onnx"), out / "changes.csv"]:
-        stale.unlink(missing_ok=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        model = Path(scratch) / "detector.onnx"
-        model.write_bytes(file)
-        write_golden(model, exercise(shipment.validation.info), out / "golden.bin")
+def _fold_file(run: Run) -> str:
+    return f"folds/fold-{run.config['data']['split']['fold']}.onnx"
+
+
+def _write(
+    out: Path, shipment: Shipment, file: bytes, folds: Sequence[tuple[Run, Exported]]
+) -> None:
+    write_bytes(out / "detector.onnx", file)
+    write_golden(out / "detector.onnx", exercise(shipment.validation.info), out / "golden.bin")
     for run, made in folds if len(folds) > 1 else ():
-        write_bytes(out / "folds" / f"fold-{run.config['data']['split']['fold']}.onnx", made.file)
+        write_bytes(out / _fold_file(run), made.file)
     if shipment.test:
         write_outcomes(shipment.test, out)
     if shipment.against is not None:
         write_csv(out / "changes.csv", shipment.against)
     write_ship_report(out / "report.html", shipment)
-    write_bytes(out / "detector.onnx", file)

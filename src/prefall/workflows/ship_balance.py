@@ -15,12 +15,12 @@ from prefall.reports.balance import people_sections
 from prefall.reports.leaderboard import leaderboard_section
 from prefall.runtime.balance_model import BalanceModel, BalanceModelInfo
 from prefall.scoring import balance
-from prefall.training.runs import config_hash
 from prefall.training.streams import stream
 from prefall.training.tasks.balance_loss import BalanceLoss, rows_of
-from prefall.workflows.export import require_parity, run_cohort, trained_on
-from prefall.workflows.leaderboard import configurations, read_sweep, unfinished
-from prefall.workflows.ship import incomparable, note_test, ranked
+from prefall.workflows.contest import Contest, verified_cohort
+from prefall.workflows.export import require_parity
+from prefall.workflows.looks import Looks
+from prefall.workflows.ship import ship_outputs
 
 _RESAMPLES = 200
 
@@ -37,16 +37,16 @@ class BalanceShipment:
     warnings: Sequence[str]
 
 
-def ship_balance(folder: Path, out: Path | None = None) -> BalanceShipment:
-    runs, warnings = read_sweep(folder)
-    out, board = out or folder / "ship", ranked(folder, runs)
-    run = configurations(runs)[board.configuration[0]][0]
-    task, pipeline, cohort = run.task(), run.pipeline(), run_cohort(run)
+def ship_balance(contest: Contest, out: Path | None = None) -> BalanceShipment:
+    outputs = ship_outputs(contest, out)
+    cohort, run = verified_cohort(contest.repeats[0]), contest.repeats[0][0]
+    task, pipeline, looks = run.task(), run.pipeline(), Looks(run)
     assert isinstance(task, BalanceLoss)
-    name, identity = run.config["model"]["name"], config_hash(run.config)
+    name, people_by_cohort = run.config["model"]["name"], run.fitted.by_cohort()
     info = BalanceModelInfo(
-        task.threshold, trained_on(run), name, identity, run.simulated, run.versions
+        task.threshold, people_by_cohort, name, run.config_hash, run.simulated, run.versions
     )
+    warnings = [*contest.warnings, *contest.selection_warnings(run.split["test"])]
     file = export_offline(pipeline, info)
     model, recordings = BalanceModel(file), cohort.of(run.split["val"]).recordings
     trained = task.scores(recordings, stream(pipeline, recordings, task))
@@ -58,11 +58,12 @@ def ship_balance(folder: Path, out: Path | None = None) -> BalanceShipment:
         0,
     )
     if run.split["test"]:
-        times_tested, recordings = note_test(folder, run), cohort.of(run.split["test"]).recordings
+        times_tested, recordings = looks.count() + 1, cohort.of(run.split["test"]).recordings
+        warnings += looks.warnings
         scores = [model.score_rows(rows_of(recording)) for recording in recordings]
         whose = f"The test people, whom this sweep has scored {times_tested} time(s)"
     people = balance.by_person(recordings, scores, task.threshold, task.tolerance_s, _RESAMPLES)
-    warnings += [*unfinished(runs), *incomparable(runs), *cohort.warnings]
+    warnings += cohort.warnings
     warnings += licence_warnings(info.trained_on)
     blocks = [
         kit.paragraph(
@@ -70,13 +71,15 @@ def ship_balance(folder: Path, out: Path | None = None) -> BalanceShipment:
         ),
         kit.warnings(warnings),
         *people_sections(people, task.threshold, balance.by_trial(recordings)),
-        leaderboard_section(board, task.headline, run.name),
+        leaderboard_section(contest.board, task.headline, run.name),
     ]
-    (out / "detector.onnx").unlink(missing_ok=True)
-    write_csv(out / "people.csv", people)
-    subtitle = f"{run.name}, trained on {cohort.name}"
-    kit.write_page(out / "report.html", "Loss-of-balance model", blocks, subtitle, run.simulated)
-    write_bytes(out / "detector.onnx", file)
+    title, subtitle = "Loss-of-balance model", f"{run.name}, trained on {cohort.name}"
+    with outputs.writing() as staging:
+        write_csv(staging / "people.csv", people)
+        kit.write_page(staging / "report.html", title, blocks, subtitle, run.simulated)
+        write_bytes(staging / "detector.onnx", file)
+    if times_tested:
+        looks.add_one()
     return BalanceShipment(
-        out, run.name, people, whose, times_tested, parity, run.simulated, warnings
+        outputs.folder, run.name, people, whose, times_tested, parity, run.simulated, warnings
     )

@@ -4,19 +4,25 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
+from prefall import compat
 from prefall.errors import PrefallError
 from prefall.files import write_csv
 from prefall.progress import say
-from prefall.training.runs import Run, config_hash
-from prefall.workflows.hydra_app import job_folder, resolved, run_app
-from prefall.workflows.leaderboard import leaderboard, read_sweep, unfinished
+from prefall.training.runs import RECORD, Run, config_hash, read_sweep, run_outputs
+from prefall.workflows.hydra_app import FolderCheck, job_folder, resolved, run_app
+from prefall.workflows.leaderboard import (
+    by_todays_rules,
+    leaderboard,
+    ranking_warnings,
+    unfinished,
+)
 from prefall.workflows.trial import run_trial
+
+_LEADERBOARD = "leaderboard.csv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,25 +30,34 @@ class Sweep:
     folder: Path
     runs: Sequence[Run]
     leaderboard: pd.DataFrame
+    failures: Sequence[str]
     warnings: Sequence[str]
 
 
-class NoteFolder(Callback):
+class NoteFolder(FolderCheck):
     """Hydra tells only its callbacks where it has put a run or a sweep."""
 
     folder: Path | None = None
 
-    def on_run_start(self, config: DictConfig, **_: Any) -> None:
-        NoteFolder.folder = Path(config.hydra.run.dir)
-
-    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        NoteFolder.folder = Path(config.hydra.sweep.dir)
+    def check(self, folder: Path, is_sweep: bool) -> None:
+        super().check(folder, is_sweep)
+        if is_sweep and (folder / RECORD).exists():
+            raise PrefallError(f"{folder}: holds a single run; choose another hydra.sweep.dir")
+        if not is_sweep and (folder / _LEADERBOARD).exists() and any(folder.glob(f"*/{RECORD}")):
+            raise PrefallError(f"{folder}: holds a sweep; add -m, or choose another hydra.run.dir")
+        run_outputs(folder, _LEADERBOARD)
+        NoteFolder.folder = folder
 
 
 def trial_name(*, _root_: DictConfig) -> str:
     """Named by its settings, so that the same sweep run again finds each trial's folder."""
     config = resolved(_root_)
-    return f"{re.sub(r'[^A-Za-z0-9_]', '_', str(config['model']['name']))}-{config_hash(config)}"
+    model = re.sub(r"[^A-Za-z0-9_]", "_", str(config["model"]["name"]))
+    older = compat.without_keys_that_are_off(config, compat.LATE_FORMAT_1_KEYS)
+    older_name = f"{model}-{config_hash(older)}"
+    if (Path(_root_.hydra.sweep.dir) / older_name).exists():
+        return older_name
+    return f"{model}-{config_hash(config)}"
 
 
 OmegaConf.register_new_resolver("prefall_trial", trial_name, replace=True)
@@ -62,9 +77,12 @@ def train(arguments: Sequence[str]) -> Sweep | None:
     run_app("config", arguments, _job)
     if (folder := NoteFolder.folder) is None:
         return None
-    runs, warnings = read_sweep(folder)
+    stored, unreadable = read_sweep(folder)
+    runs, rescored = by_todays_rules(stored)
     if not any(run.status == "finished" for run in runs):
         raise PrefallError(runs[0].cause or f"{folder}: no trial finished; run it again")
     table = leaderboard(runs)
-    write_csv(folder / "leaderboard.csv", table)
-    return Sweep(folder, runs, table, [*warnings, *unfinished(runs)])
+    with run_outputs(folder, _LEADERBOARD).writing() as staging:
+        write_csv(staging / _LEADERBOARD, table)
+    failures = [*unreadable, *unfinished(runs)]
+    return Sweep(folder, runs, table, failures, [*rescored, *ranking_warnings(runs)])

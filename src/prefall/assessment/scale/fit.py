@@ -73,6 +73,8 @@ def fit_scale(
 ) -> Fit:
     """`values` and `fell` share their index of people. Test people are only scored, at the end."""
     settings = settings or Settings()
+    if (twice := fell.index.map(lambda name: str(name).strip().casefold()).duplicated()).any():
+        raise PrefallError(f"{fell.index[twice][0]} has several rows; give one row a person")
     if min(fell.sum(), (~fell).sum()) < FEWEST_OF_A_CLASS:
         raise PrefallError(
             f"{fell.sum()} fallers and {(~fell).sum()} others are too few to split; "

@@ -14,11 +14,14 @@ from prefall.signals.recording import GRAVITY_MPS2, Event, Recording
 
 ABOUT = About(
     summary="young and older adults, waist, 200 Hz",
-    licence="CC BY 4.0",
+    licence="none from its authors is known (CC BY 4.0 is the claim of whoever uploaded the copy "
+    "that prefall downloads); ask them before commercial use",
     citation="Sucerquia, López and Vargas-Bonilla 2017, doi:10.3390/s17010198",
     layout="SisFall_dataset/SA01/F01_SA01_R01.txt",
     people=38,
     url="https://zenodo.org/records/22212281/files/SisFall.zip?download=1",
+    reported_sha256="dd0f9cf14134e95be79d9962855ba3bded13a4dedb3fa96fc265277d459aa6b3",
+    may_ship=False,
 )
 
 _DAILY = {

@@ -3,6 +3,9 @@
 Written from the published layout, and not tried on the real files. Its description says that x
 points down and y right, but people who have read the files report +1 g on x when standing. So the
 signs of the two axes are taken from the cohort's own falls, once for all its recordings.
+
+What is left out follows a public audit of the whole archive, by tuananhtrieu1305 on GitHub
+(FallDetectionFirmware, docs/dataset_research/DATASET_V1.md).
 """
 
 import math
@@ -26,6 +29,11 @@ ABOUT = About(
     layout="UniVrFall_Dataset/laboratory/sensors_data/SA09/S09T01R01.csv",
     url="https://zenodo.org/records/18346755/files/UniVrFall_Dataset.zip?download=1",
     md5="d14190e98749bc583f69f1df3e5bafc0",
+    cautions=(
+        "its laboratory's time column implies 106 to 113 Hz where 100 is stated and used, so "
+        "lead times may be 6 to 13% too long",
+        "its accelerometer stops at about 4 g, not at the stated 16 g",
+    ),
 )
 
 _SCALES = (GRAVITY_MPS2 / 1000, math.radians(0.001))
@@ -33,12 +41,20 @@ _DAILY = layout.DAILY | {12: "stairs down", 16: "stairs down, quickly", 43: "cli
 _FALLS = layout.FALLS | dict.fromkeys((37, 38, 40, 41, 42), "backward") | {39: "forward"}
 _LONGEST_STEP_MS = 250
 _ENOUGH_TRIALS = 40
+# Their tasks have other numbers, so only a workbook can say what a trial shows.
+_RENUMBERED = ("SA10", "SA11", "SA12", "SA13")
+_UNUSABLE_LABEL = ("SA24", 26, 1)  # its onset is its impact
+_NOT_PUBLISHED_WORKERS = (
+    999,
+    1000,
+)  # beyond the ten that the authors describe, and of poor quality
 
 
 def trials(folder: Path, on_field: bool = True) -> list[Trial]:
     """`on_field` includes the building sites, which hold over nine tenths of the hours."""
-    laboratory = layout.trial_files(folder)
-    shifts = list(find(folder, r"OnField/\d+/\d+_(\w+)\.csv")) if on_field else []
+    laboratory = [trial for trial in layout.trial_files(folder) if _is_known(trial)]
+    shifts = list(find(folder, r"OnField/\d+/\d+_(\d+)\.csv")) if on_field else []
+    shifts = [(path, m) for path, m in shifts if int(m[1]) not in _NOT_PUBLISHED_WORKERS]
     axes = cache(lambda: _mounting(laboratory, [path for path, _ in shifts]))
     return [
         *(Trial(f.files, partial(_read_trial, f, axes), Person("adult")) for f in laboratory),
@@ -46,8 +62,18 @@ def trials(folder: Path, on_field: bool = True) -> list[Trial]:
     ]
 
 
+def _is_known(trial: layout.TrialFile) -> bool:
+    if (trial.subject, trial.task, trial.repeat) == _UNUSABLE_LABEL:
+        return False
+    try:
+        return trial.subject not in _RENUMBERED or trial.label() is not None
+    except PrefallError:
+        return True  # a damaged workbook is reported when the trial is read
+
+
 def _read_trial(trial: layout.TrialFile, axes: Callable[[], str]) -> Recording:
-    return layout.read_trial(trial, _SCALES, axes(), _DAILY, _FALLS)
+    falls = {} if trial.subject in _RENUMBERED else _FALLS
+    return layout.read_trial(trial, _SCALES, axes(), _DAILY, falls)
 
 
 def _shift_samples(path: Path) -> np.ndarray:
@@ -76,7 +102,7 @@ def _mounting(laboratory: Sequence[layout.TrialFile], shifts: Sequence[Path]) ->
     ups, lefts = [], []
     for trial in sorted(laboratory, key=lambda trial: trial.task not in _FALLS)[:_ENOUGH_TRIALS]:
         try:
-            stored = layout.read_trial(trial, _SCALES, "x,y,z", _DAILY, _FALLS)
+            stored = _read_trial(trial, lambda: "x,y,z")
         except PrefallError:
             continue  # reported when its own turn comes
         imu = stored.sites[layout.SITE]

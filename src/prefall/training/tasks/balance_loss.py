@@ -48,6 +48,7 @@ class BalanceLoss(Task):
 
     name = "balance_loss"
     headline = "the mean of AUROC and AUPR"
+    yardstick_keys = ("with_falls",)
     streams = False
 
     def __post_init__(self) -> None:

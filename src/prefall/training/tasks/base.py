@@ -1,11 +1,12 @@
 """The contract between a task and the training code."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from prefall import compat
 from prefall.cohorts.cohort import Cohort
 from prefall.errors import PrefallError
 from prefall.scoring.alarms import Trace
@@ -28,6 +29,7 @@ class Span:
 class Task:
     name: str
     headline: str  # what `objective` measures, in words
+    yardstick_keys: tuple[str, ...]  # the settings that change what `objective` measures
     streams = True
     channels: tuple[str, ...]
     rate_hz: float
@@ -55,6 +57,12 @@ class Task:
     def figures(self, recordings: Sequence[Recording], traces: Sequence[Trace]) -> dict[str, float]:
         """Among them are the `threshold` chosen, and `objective`, which is better when higher."""
         raise NotImplementedError
+
+    def format_1_figures(
+        self, recordings: Sequence[Recording], traces: Sequence[Trace]
+    ) -> dict[str, float]:
+        """By the rules under which a run of that format recorded them."""
+        return self.figures(recordings, traces)
 
     def by_person(
         self, recordings: Sequence[Recording], traces: Sequence[Trace], threshold: float
@@ -89,13 +97,24 @@ class ImuTask(Task):
         raise NotImplementedError
 
     def figures(self, recordings: Sequence[Recording], traces: Sequence[Trace]) -> dict[str, float]:
-        tradeoff, budget = self.tradeoff(recordings, traces), self.false_alarms_per_hour
+        return self._figures(self.tradeoff(recordings, traces), Tradeoff.threshold_for)
+
+    def format_1_figures(
+        self, recordings: Sequence[Recording], traces: Sequence[Trace]
+    ) -> dict[str, float]:
+        with_gaps_as_hours = [replace(recording, missing_s=()) for recording in recordings]
+        return self._figures(self.tradeoff(with_gaps_as_hours, traces), compat.format_1_threshold)
+
+    def _figures(
+        self, tradeoff: Tradeoff, threshold_for: Callable[[Tradeoff, float], float]
+    ) -> dict[str, float]:
+        budget = self.false_alarms_per_hour
         if np.isnan(tradeoff.caught(1.0)) or not tradeoff.hours:
             raise PrefallError(
                 f"the validation people need both events of task={self.name} and ordinary "
                 "activity; raise data.split.val_share, or add recordings"
             )
-        thresholds = {factor: tradeoff.threshold_for(factor * budget) for factor in BUDGET_FACTORS}
+        thresholds = {factor: threshold_for(tradeoff, factor * budget) for factor in BUDGET_FACTORS}
         return {
             "objective": float(np.mean([tradeoff.merit(level) for level in thresholds.values()])),
             "caught": tradeoff.caught(thresholds[1]),

@@ -9,7 +9,14 @@ from prefall.cohorts.cohort import Cohort
 from prefall.errors import PrefallError
 from prefall.features.onsets import with_estimated_onsets
 from prefall.scoring.alarms import Trace, alarm_times_s
-from prefall.scoring.perturbation import RECOVERY_S, RESPONSE_S, breakdown, judge, onsets_s
+from prefall.scoring.perturbation import (
+    RECOVERY_S,
+    RESPONSE_S,
+    breakdown,
+    has_untimed_event,
+    judge,
+    onsets_s,
+)
 from prefall.scoring.tradeoff import PerturbationTradeoff
 from prefall.signals.recording import Recording
 from prefall.training.tasks.base import ImuTask, Span
@@ -30,6 +37,7 @@ class Perturbation(ImuTask):
 
     name = "perturbation"
     headline = "the share of the second after an onset that is left at the alarm (none for a miss)"
+    yardstick_keys = ("false_alarms_per_hour", "estimate_onsets")
 
     def __post_init__(self) -> None:
         super().__init__(self.sites, self.rate_hz, self.axes, self.warmup_s)
@@ -45,7 +53,7 @@ class Perturbation(ImuTask):
     def labels(self, recording: Recording) -> list[Span]:
         spans = []
         # An event without an onset may lie anywhere, so no time there is known to be calm.
-        calm = float(all(event.onset_s is not None for event in recording.events))
+        calm = float(not has_untimed_event(recording))
         for onset_s in onsets_s(recording):
             spans.append(Span(onset_s, 0, 0))
             spans.append(Span(onset_s + self.positive_from_s, 1, 1))

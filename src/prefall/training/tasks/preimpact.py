@@ -35,6 +35,7 @@ class Preimpact(ImuTask):
 
     name = "preimpact"
     headline = "falls caught in time, averaged over four false-alarm budgets"
+    yardstick_keys = ("min_lead_ms", "false_alarms_per_hour")
 
     def __post_init__(self) -> None:
         super().__init__(self.sites, self.rate_hz, self.axes, self.warmup_s)

@@ -37,6 +37,8 @@ from prefall.training.tasks.choose import task_from_config
 from prefall.workflows.hydra_app import compose, resolved
 from prefall.workflows.studies.runner import StudyResult
 
+TABLES = ("people", "summary", "models_compared", "importance", "chosen")
+
 BASELINE = "peak leg acceleration"
 
 Scorer = Callable[[np.ndarray], np.ndarray]  # from a recording's rows to a score for each

@@ -13,6 +13,7 @@ from sklearn.model_selection import RepeatedStratifiedKFold
 from sklearn.svm import SVC
 
 from prefall.assessment.scale.fit import Fit, Settings, fit_scale, split_roles, standardised
+from prefall.assessment.scale.repeated_people import require_one_row_a_person
 from prefall.assessment.scale.scale import LEVELS, Item, Scale, risk_counts, tertile_item
 from prefall.cohorts.simulator.clinic import clinic_table
 from prefall.errors import PrefallError
@@ -21,6 +22,8 @@ from prefall.readers.people_table import PeopleTable, read_people
 from prefall.reports.ifra import ifra_blocks
 from prefall.scoring.statistics import fisher_exact
 from prefall.workflows.studies.runner import StudyResult
+
+TABLES = ("test", "folds", "nested", "features")
 
 IFRA, TUG_TERTILES, TUG_TIME, SVM = "IFRA", "TUG time in tertiles", "TUG time", "plain SVM"
 
@@ -34,6 +37,7 @@ def run(cfg: DictConfig) -> StudyResult:
         )
     fell = table.outcome(cfg.outcome)
     names = table.measures(str(fell.name), list(cfg.features), list(cfg.exclude))
+    require_one_row_a_person(table, fell, list(cfg.exclude))
     values = table.numbers(names).loc[fell.index]
     tug = table.numbers([table.column(cfg.tug)]).iloc[:, 0][fell.index] if cfg.tug else None
     settings = Settings(cfg.subsets, cfg.min_accuracy, augment=cfg.augment, seed=cfg.seed)

@@ -14,6 +14,8 @@ from prefall.workflows.studies.airbag.groups import Stratum, choose_groups, memb
 from prefall.workflows.studies.airbag.windows import Trials, measures
 from prefall.workflows.studies.runner import StudyResult
 
+TABLES = ("leads", "best", "roc")
+
 
 def run(cfg: DictConfig) -> StudyResult:
     cohort = cohort_from_config(cfg.data)

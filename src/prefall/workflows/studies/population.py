@@ -16,6 +16,8 @@ from prefall.workflows.studies.airbag.groups import Groups, Stratum, choose_grou
 from prefall.workflows.studies.airbag.windows import MEASURES, Tested, Trials
 from prefall.workflows.studies.runner import StudyResult
 
+TABLES = ("people", "summary", "models_compared", "non_falls_compared", "importance", "added")
+
 _CELL = ["falls", "non_falls", "trained_on"]
 _CLOSE_ENOUGH_F1 = 0.01
 

@@ -24,6 +24,8 @@ from prefall.scoring.statistics import bootstrap_interval
 from prefall.signals.recording import Recording
 from prefall.workflows.studies.runner import StudyResult
 
+TABLES = ("reaches", "summary")
+
 
 @dataclass(frozen=True, eq=False)
 class Taped:

@@ -1,7 +1,8 @@
 """What all studies share.
 
 The study NAME is `conf/study/NAME.yaml` and a module of this package with
-`run(cfg) -> StudyResult`. The runner writes the result's tables, report and summary.
+`run(cfg) -> StudyResult` and `TABLES`, the names of the tables that it may give. The runner writes
+the result's tables, report and summary.
 """
 
 import importlib
@@ -18,7 +19,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from prefall.errors import PrefallError
 from prefall.files import write_csv, write_json
+from prefall.outputs import Outputs
 from prefall.reports import kit
+from prefall.training.cohort import manifests_in
 from prefall.workflows.hydra_app import config_errors, job_folder, run_app
 
 FORMAT = 1
@@ -57,20 +60,29 @@ class _Job:
         module = importlib.import_module(f"{__package__}.{self.name.replace('-', '_')}")
         try:
             with config_errors():
-                summary = _write(self.name, module.run(cfg), cfg, job_folder())
+                outputs = _outputs(self.name, module.TABLES, cfg)
+                result = module.run(cfg)
+                with outputs.writing() as staging:
+                    summary = _write(self.name, result, cfg, staging)
         except PrefallError as error:  # so that the other runs of a sweep go on
             summary = {"error": str(error)}
         job: Any = HydraConfig.get().job  # only a sweep's jobs have a number
         write_json(self.inbox / f"{job.get('num', 0)}.json", summary)
 
 
+def _outputs(name: str, tables: Sequence[str], cfg: DictConfig) -> Outputs:
+    inputs = [Path(cfg.table)] if cfg.get("table") else []
+    inputs += manifests_in(cfg.data) if "data" in cfg else []
+    names = ["report.html", "summary.json", *(f"{table}.csv" for table in tables)]
+    return Outputs(f"study {name}", job_folder(), names, inputs, option="hydra.run.dir")
+
+
 def _write(name: str, result: StudyResult, cfg: DictConfig, folder: Path) -> dict[str, Any]:
     for table_name, table in result.tables.items():
         labelled = table.assign(simulated=True) if result.simulated else table
         write_csv(folder / f"{table_name}.csv", labelled)
-    report = folder / "report.html"
     blocks = [kit.warnings(result.warnings), *result.blocks]
-    kit.write_page(report, result.title, blocks, result.subtitle, result.simulated)
+    kit.write_page(folder / "report.html", result.title, blocks, result.subtitle, result.simulated)
     label = ["Simulated data: these figures are not results."] if result.simulated else []
     summary = {
         "format": FORMAT,
@@ -79,7 +91,7 @@ def _write(name: str, result: StudyResult, cfg: DictConfig, folder: Path) -> dic
         **result.summary,
         "lines": [*label, *result.lines],
         "warnings": result.warnings,
-        "report": report,
+        "report": job_folder() / "report.html",
         "config": OmegaConf.to_container(cfg, resolve=True),
     }
     write_json(folder / "summary.json", summary)

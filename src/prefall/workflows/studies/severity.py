@@ -17,6 +17,8 @@ from prefall.workflows.studies.airbag.groups import Stratum, choose_groups, memb
 from prefall.workflows.studies.airbag.windows import MEASURES, Trials, measures
 from prefall.workflows.studies.runner import StudyResult
 
+TABLES = ("groups", "summary", "streaming")
+
 
 def run(cfg: DictConfig) -> StudyResult:
     cohort, lead_ms = cohort_from_config(cfg.data), cfg.task.min_lead_ms

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.identity import OWN_IDS_REMEDY
 from prefall.errors import PrefallError
 from prefall.signals.recording import Recording
 
@@ -43,9 +44,12 @@ class Groups:
 def members(cohort: Cohort, name: str) -> tuple[str, ...]:
     """The people of a cohort, of a group or with a flag; `all` is everyone."""
     names: dict[str, list[str]] = {}
+    listed_in: dict[str, set[str]] = {}
+    for recording in cohort.listed:
+        listed_in.setdefault(recording.person, set()).add(recording.cohort)
     for who, person in sorted(cohort.people.items()):
         flags = [flag for flag, holds in person.flags.items() if holds]
-        for label in {"all", who.partition("/")[0], person.group, *flags} - {""}:
+        for label in {"all", *listed_in[who], person.group, *flags} - {""}:
             names.setdefault(label.lower(), []).append(who)
     if str(name).lower() not in names:
         raise PrefallError(f"{cohort.name}: nobody is '{name}'; use {', '.join(sorted(names))}")
@@ -63,7 +67,10 @@ def choose_groups(cohort: Cohort, target: str | None, other: str | None) -> Grou
     if len({r.person for r in cohort.recordings if r.falls} & set(own)) < 2:
         raise PrefallError(f"{cohort.name}: fewer than two of '{target}' fall; set another target=")
     if other and not others:
-        raise PrefallError(f"{cohort.name}: all of '{other}' are in '{target}'; set another other=")
+        raise PrefallError(
+            f"{cohort.name}: all of '{other}' are in '{target}'; set another other=, or "
+            f"{OWN_IDS_REMEDY}"
+        )
     return Groups(str(target), own, str(other or ""), others)
 
 

@@ -1,5 +1,5 @@
 """The sensor-placement study (Martelli et al. 2014)."""
 
-from prefall.workflows.studies.placement.study import run
+from prefall.workflows.studies.placement.study import TABLES, run
 
-__all__ = ["run"]
+__all__ = ["TABLES", "run"]

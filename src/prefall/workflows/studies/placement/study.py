@@ -9,7 +9,7 @@ import pandas as pd
 from omegaconf import DictConfig, OmegaConf
 
 from prefall.cohorts.cohort import Cohort
-from prefall.cohorts.splits import Split, split_people
+from prefall.cohorts.splits import Split
 from prefall.errors import PrefallError
 from prefall.features import site_sets
 from prefall.features.onsets import OVER_USUAL, lacks_onset, with_estimated_onsets
@@ -19,6 +19,7 @@ from prefall.reports.placement import placement_blocks
 from prefall.scoring.perturbation import onsets_s
 from prefall.training.cohort import cohort_from_config
 from prefall.training.runs import config_hash
+from prefall.training.split import split_from_config
 from prefall.workflows.hydra_app import compose, job_folder, resolved
 from prefall.workflows.studies.placement import own_trials
 from prefall.workflows.studies.placement.ranking import WEIGHTS, Ranking, rank_sites
@@ -26,6 +27,20 @@ from prefall.workflows.studies.placement.trials import cut_trials
 from prefall.workflows.studies.placement.unseen import Unseen, with_sites
 from prefall.workflows.studies.runner import StudyResult
 from prefall.workflows.trial import run_trial
+
+TABLES = (
+    "ranking",
+    "ranking_by_person",
+    "own_trials",
+    "own_trials_verdicts",
+    "times",
+    "anova",
+    "onsets",
+    "best_sets",
+    "sets",
+    "checks",
+    "ica",
+)
 
 Units = Mapping[str, Sites]
 Tables = dict[str, pd.DataFrame]
@@ -178,8 +193,10 @@ def _shifted(recorded: Cohort, used: Cohort, shift_s: float) -> Cohort:
 def _splits(cfg: DictConfig, cohort: Cohort) -> list[Split]:
     settings = {**cfg.data.split, "kind": "kfold", "folds": cfg.unseen.folds}
     if cfg.unseen.folds == 1:
-        return [split_people(cohort, **cfg.data.split)]
-    return [split_people(cohort, **{**settings, "fold": fold}) for fold in range(cfg.unseen.folds)]
+        return [split_from_config(cohort, cfg.data.split)]
+    return [
+        split_from_config(cohort, {**settings, "fold": fold}) for fold in range(cfg.unseen.folds)
+    ]
 
 
 def _unseen(

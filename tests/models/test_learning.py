@@ -1,0 +1,22 @@
+"""Each family learns. The floors are on simulated people, and lie far above an untrained model."""
+
+import pytest
+from trained import FEW_TREES
+
+from prefall.training.runs import read_run
+
+BRIEF = [
+    "+data.options.simulator={people:8,trials:2}",
+    "trainer.max_epochs=2",
+    "sampling.min_batches=60",
+    "sampling.batch_size=64",
+    "sampling.passes=0.01",
+]
+
+
+@pytest.mark.parametrize("model", ["cnn", "motion_cnn", "bilstm", "ica_mlp", "gboost"])
+def test_it_catches_most_falls_of_people_it_never_saw(cli, untimed, tmp_path, model):
+    cli("train", *BRIEF, f"model={model}", *FEW_TREES.get(model, []), "hydra.run.dir=run")
+    test = cli("ship", "run", "--json").json["test"]
+    assert read_run(tmp_path / "run").figures["objective"] >= 0.8
+    assert test["caught"] >= 0.75 and test["specificity"] >= 0.85

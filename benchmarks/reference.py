@@ -89,7 +89,7 @@ def robustness(folds, name):
         since_s = alarms_s[:, None] - seams_s
         together += len(alarms_s)
         at_seams += ((since_s >= 0) & (since_s < detector.info.warmup_s)).sum()
-        hours += sum(r.duration_s for r in daily) / 3600
+        hours += sum(r.streamed_s for r in daily) / 3600
     print(
         f"  {hours:.1f} h of daily activity: {apart} alarms apart, {together} joined, of which "
         f"{at_seams} where a trial on its own is still warming up"

@@ -2,7 +2,8 @@
 
     PREFALL_DATA=DIR python benchmarks/throughput.py
 
-The larger cohort is ten linked copies of each SisFall recording, so its scores mean nothing.
+The larger cohort is ten copies of each SisFall recording, so its scores mean nothing. It needs
+about 10 GB of scratch space.
 """
 
 import json
@@ -55,8 +56,10 @@ def copies(root, count):
     for file in (data_root() / "sisfall" / "SisFall_dataset").glob("S[AE]*/*_R0?.txt"):
         folder = root / "sisfall" / file.parent.name
         folder.mkdir(parents=True, exist_ok=True)
+        rows = file.read_bytes().splitlines(keepends=True)
         for copy in range(count):
-            (folder / file.name.replace("_R0", f"_R{copy}")).symlink_to(file.resolve())
+            shortened = b"".join(rows[2 * copy :])  # an exact copy would be used only once
+            (folder / file.name.replace("_R0", f"_R{copy}")).write_bytes(shortened)
 
 
 def scaling(scratch):

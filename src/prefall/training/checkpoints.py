@@ -16,8 +16,13 @@ from prefall.training.module import CHECKPOINT_FORMAT
 
 FOLDER, BEST, LAST = "checkpoints", "best.ckpt", "last.ckpt"
 _DAMAGE = (
-    *(pickle.UnpicklingError, zipfile.BadZipFile),
-    *(RuntimeError, EOFError, OSError, KeyError, ValueError),
+    pickle.UnpicklingError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    EOFError,
+    OSError,
+    KeyError,
+    ValueError,
 )
 
 

@@ -44,10 +44,8 @@ _ENOUGH_TRIALS = 40
 # Their tasks have other numbers, so only a workbook can say what a trial shows.
 _RENUMBERED = ("SA10", "SA11", "SA12", "SA13")
 _UNUSABLE_LABEL = ("SA24", 26, 1)  # its onset is its impact
-_NOT_PUBLISHED_WORKERS = (
-    999,
-    1000,
-)  # beyond the ten that the authors describe, and of poor quality
+# Beyond the ten that the authors describe, and of poor quality.
+_NOT_PUBLISHED_WORKERS = (999, 1000)
 
 
 def trials(folder: Path, on_field: bool = True) -> list[Trial]:

@@ -79,6 +79,18 @@ def test_generated_c_passes_on_an_emulated_cortex_m4(golden, wrong_golden, tmp_p
     assert run(*board, wrong_golden).returncode == 1
 
 
+def test_the_generator_replaces_only_its_own_unedited_files(tmp_path):
+    generate = (sys.executable, EXPORT / "mcu" / "generate.py", REFERENCE_DETECTOR, tmp_path)
+    (tmp_path / "step.c").write_text("void prefall_step(); /* as the first release left it */")
+    assert run(*generate).returncode == 0
+    assert "first release" in (tmp_path / "step.c.bak").read_text()
+    assert run(*generate).returncode == 0
+    edited = (tmp_path / "detector.c").read_text() + "/* mine */"
+    (tmp_path / "detector.c").write_text(edited)
+    assert "detector.c was edited" in run(*generate).stderr
+    assert (tmp_path / "detector.c").read_text() == edited
+
+
 @pytest.fixture
 def board(tmp_path, monkeypatch, needs):
     """An sshd on loopback, which an `ssh` early on the PATH knows as 'board'."""

@@ -73,7 +73,7 @@ def test_later_samples_never_change_a_score(shipped, tmp_path_factory, rate_hz, 
     if gap:  # the cut lies in a gap, across which interpolation would look ahead
         rows = rows[(rows[:, 0] < cut_s - 0.04) | (rows[:, 0] > cut_s + 0.04)]
     changed, later = rows.copy(), rows[:, 0] > cut_s
-    changed[later, 1:] += rng.normal(0, 3, (later.sum(), 6))
+    changed[later, 1:] += rng.normal(0, [10, 10, 10, 3, 3, 3], (later.sum(), 6))
 
     def decide(table):
         np.savetxt(path, table, "%.6f", ",", header=",".join(["time_s", *AXES]), comments="")

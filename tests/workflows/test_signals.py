@@ -41,7 +41,14 @@ def training(folder, *arguments):
     command = [*COMMAND, "-m", *arguments, f"hydra.sweep.dir={folder}"]
     environment = {**os.environ, "GLOO_SOCKET_IFNAME": "lo"}
     with (folder / "said.txt").open("a") as said:
-        process = subprocess.Popen(command, start_new_session=True, stderr=said, env=environment)
+        process = subprocess.Popen(
+            command,
+            start_new_session=True,
+            stderr=said,
+            env=environment,
+            # A shell's background job, as these tests may be, hands on an ignored SIGINT.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
     try:
         wait_until(lambda: any(folder.glob("*/checkpoints/last.ckpt")) or process.poll())
         yield process

@@ -12,11 +12,11 @@ from reference import STUDIED, TRAINING_COHORTS, joined
 
 from prefall import load_cohort
 from prefall.cohorts.load import pool
-from prefall.scoring.alarms import alarm_times_s
+from prefall.detector.alarms import alarm_times_s
+from prefall.lightning.streams import stream
 from prefall.training.fit import fit
+from prefall.training.hydra_app import compose, resolved
 from prefall.training.split import split_from_config
-from prefall.training.streams import stream
-from prefall.workflows.hydra_app import compose, resolved
 
 SFU_FALSE_ALARMS_PER_HOUR = 40
 # These rows also train on SFU's other three people, so that the studied ones stay unseen.

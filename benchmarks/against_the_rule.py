@@ -6,9 +6,9 @@ PREFALL_DATA=DIR python benchmarks/against_the_rule.py SWEEP
 import sys
 from pathlib import Path
 
+from prefall.lightning.streams import stream
 from prefall.training.reproduce import run_cohort
 from prefall.training.runs import read_sweep
-from prefall.training.streams import stream
 
 
 def main(folder):

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from prefall.assessment.fall_monitor import FallRule, find_falls
+from prefall.assessments.monitor.falls import FallRule, find_falls
 from prefall.cohorts.load import load_cohort
-from prefall.scoring.statistics import binomial_interval
 from prefall.signals.frames import tilt_deg
 from prefall.signals.recording import GRAVITY_MPS2
+from prefall.stats import binomial_interval
 
 BOTH = ("sternum", "left_thigh")
 SETUPS = {

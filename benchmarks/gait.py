@@ -15,11 +15,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from prefall.assessment.gait import measure_gait, path_lengths
-from prefall.features.strides import find_strides
+from prefall.assessments.gait.measure import measure_gait, path_lengths
+from prefall.assessments.gait.strides import find_strides
+from prefall.assessments.matching import match_events
 from prefall.locations import data_root
 from prefall.readers.read import ReadOptions, read_recording
-from prefall.scoring.matching import match_events
 from prefall.signals.orientation import UP, angle_between_deg, orientation_offline, to_sensor
 
 FEET = ("left_foot", "right_foot")

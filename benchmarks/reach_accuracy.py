@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.transform import Rotation
 
-from prefall.assessment.reach.geometry import SETUPS, Body, reach_cm
-from prefall.assessment.reach.protocol import ReachTest, measure_reach
-from prefall.assessment.reach.score import Profile
-from prefall.assessment.reach.segment import Segment
+from prefall.assessments.reach.geometry import SETUPS, Body, reach_cm
+from prefall.assessments.reach.protocol import ReachTest, measure_reach
+from prefall.assessments.reach.score import Profile
+from prefall.assessments.reach.segment import Segment
 from prefall.cohorts.load import load_cohort
 from prefall.cohorts.simulator.reach import Conditions, simulate_reach
 from prefall.locations import data_root

@@ -17,10 +17,10 @@ from onnxruntime.quantization import quantize_dynamic
 from scipy.spatial.transform import Rotation
 
 from prefall import Detector, Imu, load_cohort, score
-from prefall.reports.figures import as_lines, headline
-from prefall.runtime.bench import bench
-from prefall.runtime.emulator import emulate
-from prefall.runtime.golden import exercise, write_golden
+from prefall.devices.bench import bench
+from prefall.devices.emulator import emulate
+from prefall.devices.golden import exercise, write_golden
+from prefall.release.headline import as_lines, headline
 
 STUDIED = ("sub1", "sub2", "sub4")  # the SFU people whose errors were looked at
 TRAINING_COHORTS = ("sisfall", "fallalld")

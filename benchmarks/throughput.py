@@ -17,12 +17,12 @@ import torch
 from measured import measure
 
 from prefall.cohorts.splits import split_people
+from prefall.lightning.build import build_pipeline
 from prefall.locations import data_root
-from prefall.training.build import build_pipeline
+from prefall.tasks.registry import task_from_config
 from prefall.training.cohort import cohort_from_config
 from prefall.training.fit import assemble
-from prefall.training.tasks.choose import task_from_config
-from prefall.workflows.hydra_app import compose, resolved
+from prefall.training.hydra_app import compose, resolved
 
 STEPS = 200
 

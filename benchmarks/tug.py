@@ -6,13 +6,13 @@ PREFALL_DATA=DIR python benchmarks/tug.py
 import numpy as np
 import pandas as pd
 
-from prefall.assessment.tug import measure_tug
-from prefall.features.body_motion import body_motion
-from prefall.features.trunk_steps import find_steps
-from prefall.features.turns import find_turns
+from prefall.assessments.matching import f1_score, match_events
+from prefall.assessments.tug.body_motion import body_motion
+from prefall.assessments.tug.measure import measure_tug
+from prefall.assessments.tug.trunk_steps import find_steps
+from prefall.assessments.tug.turns import find_turns
 from prefall.locations import data_root
 from prefall.readers.read import ReadOptions, read_recording
-from prefall.scoring.matching import f1_score, match_events
 
 STEP_TOLERANCE_S = 0.25
 LEAST_TURN_DEG = 45

@@ -21,4 +21,4 @@ hydra:
     subdir: ${prefall_trial:}
   callbacks:
     prefall:
-      _target_: prefall.workflows.train.NoteFolder
+      _target_: prefall.training.sweep.NoteFolder

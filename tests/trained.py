@@ -1,7 +1,7 @@
 """Small trained runs on the simulator, for tests that need real ones."""
 
 from prefall.locations import CONF
-from prefall.workflows.hydra_app import compose, resolved
+from prefall.training.hydra_app import compose, resolved
 
 MODELS = sorted({path.stem for path in (CONF / "model").glob("[!_]*.yaml")} - {"own"})
 TINY = [

@@ -9,7 +9,7 @@ hydra:
   output_subdir: null  # summary.json holds the config
   callbacks:
     prefall:
-      _target_: prefall.workflows.hydra_app.FolderCheck
+      _target_: prefall.training.hydra_app.FolderCheck
   run:
     dir: runs/${hydra.job.config_name}/${now:%Y-%m-%d_%H-%M-%S}
   sweep:

@@ -18,6 +18,6 @@ class OptunaSweeper(Sweeper):
         )
 
     def sweep(self, arguments: list[str]) -> None:
-        from prefall.workflows.search import search
+        from prefall.training.search import search
 
         search(self, arguments, **self._settings)

@@ -11,25 +11,25 @@ from typing import TYPE_CHECKING, Any
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 if TYPE_CHECKING:
-    from prefall.assessment.fall_monitor import FallRule, find_falls
-    from prefall.assessment.gait import measure_gait
-    from prefall.assessment.reach.geometry import Body
-    from prefall.assessment.reach.protocol import measure_reach
-    from prefall.assessment.reach.score import Profile
-    from prefall.assessment.review import review
-    from prefall.assessment.scale.fit import fit_scale
-    from prefall.assessment.scale.scale import read_scale, write_scale
-    from prefall.assessment.tug import measure_tug
+    from prefall.assessments.balance.model import BalanceModel
+    from prefall.assessments.balance.review import review
+    from prefall.assessments.gait.measure import measure_gait
+    from prefall.assessments.monitor.falls import FallRule, find_falls
+    from prefall.assessments.reach.geometry import Body
+    from prefall.assessments.reach.protocol import measure_reach
+    from prefall.assessments.reach.score import Profile
+    from prefall.assessments.scale.fit import fit_scale
+    from prefall.assessments.scale.scale import read_scale, write_scale
+    from prefall.assessments.tug.measure import measure_tug
     from prefall.cohorts.cohort import Cohort
     from prefall.cohorts.load import load_cohort
+    from prefall.detector.stream import Detector
     from prefall.errors import PrefallError
     from prefall.locations import REFERENCE_DETECTOR
     from prefall.readers.options import ReadOptions
     from prefall.readers.read import read_recording
-    from prefall.runtime.balance_model import BalanceModel
-    from prefall.runtime.detector import Detector
-    from prefall.runtime.scored import score
     from prefall.signals.recording import Event, Imu, Recording
+    from prefall.tasks.scored import score
 
 __version__ = "0.1.0"
 __all__ = [
@@ -60,24 +60,24 @@ __all__ = [
 
 # Imported on first use, so that the command starts quickly.
 _HOMES = {
-    "assessment.fall_monitor": ("FallRule", "find_falls"),
-    "assessment.gait": ("measure_gait",),
-    "assessment.reach.geometry": ("Body",),
-    "assessment.reach.protocol": ("measure_reach",),
-    "assessment.reach.score": ("Profile",),
-    "assessment.review": ("review",),
-    "assessment.scale.fit": ("fit_scale",),
-    "assessment.scale.scale": ("read_scale", "write_scale"),
-    "assessment.tug": ("measure_tug",),
+    "assessments.monitor.falls": ("FallRule", "find_falls"),
+    "assessments.gait.measure": ("measure_gait",),
+    "assessments.reach.geometry": ("Body",),
+    "assessments.reach.protocol": ("measure_reach",),
+    "assessments.reach.score": ("Profile",),
+    "assessments.balance.review": ("review",),
+    "assessments.scale.fit": ("fit_scale",),
+    "assessments.scale.scale": ("read_scale", "write_scale"),
+    "assessments.tug.measure": ("measure_tug",),
     "cohorts.cohort": ("Cohort",),
     "cohorts.load": ("load_cohort",),
     "errors": ("PrefallError",),
     "locations": ("REFERENCE_DETECTOR",),
     "readers.options": ("ReadOptions",),
     "readers.read": ("read_recording",),
-    "runtime.balance_model": ("BalanceModel",),
-    "runtime.detector": ("Detector",),
-    "runtime.scored": ("score",),
+    "assessments.balance.model": ("BalanceModel",),
+    "detector.stream": ("Detector",),
+    "tasks.scored": ("score",),
     "signals.recording": ("Event", "Imu", "Recording"),
 }
 

@@ -10,15 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from trained import FEW_TREES, MODELS, tiny_config
 
+from prefall.detector.alarms import alarm_times_s
+from prefall.detector.stream import Detector
+from prefall.devices.golden import bad_samples
+from prefall.lightning.streams import stream
 from prefall.readers.read import read_recording
-from prefall.runtime.detector import Detector
-from prefall.runtime.golden import bad_samples
-from prefall.scoring.alarms import alarm_times_s
+from prefall.release.candidate import Candidate
 from prefall.signals.recording import AXES, GRAVITY_MPS2
 from prefall.training.reproduce import run_cohort
-from prefall.training.streams import stream
-from prefall.workflows.export import Candidate
-from prefall.workflows.trial import run_trial
+from prefall.training.trial import run_trial
 
 REST = np.array([0, 0, GRAVITY_MPS2, 0, 0, 0], np.float32)
 

@@ -15,14 +15,14 @@ from scipy import signal, stats
 from scipy.spatial.transform import Rotation
 from sklearn import ensemble
 
-from prefall.features.window_statistics import window_statistics
 from prefall.models.cnn import Cnn
 from prefall.models.graph import FLOAT, Graph
 from prefall.models.ica_mlp import IcaMlp
-from prefall.models.motion import LENGTHS, Motion
-from prefall.models.posture import Posture
-from prefall.models.recurrences import chained_turns, leaky_sum
+from prefall.models.stages.motion import LENGTHS, Motion
+from prefall.models.stages.posture import Posture
+from prefall.models.stages.recurrences import chained_turns, leaky_sum
 from prefall.models.trees import Trees
+from prefall.models.window_statistics import window_statistics
 from prefall.signals.recording import GRAVITY_MPS2, channel_names
 
 RNG = np.random.default_rng(0)

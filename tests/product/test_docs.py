@@ -12,7 +12,7 @@ import pytest
 
 from prefall.cli.main import command_parser
 from prefall.locations import CONF
-from prefall.workflows.hydra_app import compose
+from prefall.training.hydra_app import compose
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("export/**/*.md")])]

@@ -12,7 +12,7 @@ from trained import SMALL
 
 from prefall import REFERENCE_DETECTOR
 from prefall.cohorts.simulator.clinic import clinic_table
-from prefall.workflows import ship as shipping
+from prefall.release import ship as shipping
 
 pytestmark = pytest.mark.usefixtures("untimed")
 STORED = Path(__file__).with_name("stored") / "1"

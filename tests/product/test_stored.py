@@ -8,13 +8,13 @@ from pathlib import Path
 import pytest
 
 import prefall
-from prefall.assessment.reach.history import read_history
+from prefall.assessments.reach.history import read_history
 from prefall.cohorts.simulator import examples
+from prefall.lightning import checkpoints
+from prefall.lightning.streams import stream
 from prefall.locations import EXPORT
-from prefall.training import checkpoints
+from prefall.release.candidate import Candidate
 from prefall.training.runs import read_run
-from prefall.training.streams import stream
-from prefall.workflows.export import Candidate
 
 STORED = Path(__file__).with_name("stored") / "1"
 

@@ -13,8 +13,8 @@ from prefall import load_cohort
 from prefall.cohorts import manifest
 from prefall.cohorts.cohort import Person
 from prefall.signals.recording import Event
+from prefall.training.hydra_app import compose, resolved
 from prefall.training.runs import config_hash
-from prefall.workflows.hydra_app import compose, resolved
 
 pytestmark = pytest.mark.usefixtures("untimed")
 STORED = Path(__file__).with_name("stored")

@@ -10,9 +10,9 @@ from pinned import pinned_json
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from prefall.workflows.studies.airbag.groups import Stratum
-from prefall.workflows.studies.airbag.windows import measures
-from prefall.workflows.studies.severity import draw_groups
+from prefall.studies.airbag.groups import Stratum
+from prefall.studies.airbag.severity import draw_groups
+from prefall.studies.airbag.windows import measures
 
 QUICK = ["streaming=false", "folds=4", "model.estimator.n_estimators=15", "hydra.run.dir=out"]
 SMALL = ["data.options.simulator.people=8", "data.options.simulator.trials=1"]

@@ -7,10 +7,10 @@ import pytest
 from pinned import pinned_json
 
 from prefall.cohorts.load import load_cohort
-from prefall.runtime.detector import Detector
-from prefall.workflows import export
-from prefall.workflows.studies.placement.ranking import rank_sites
-from prefall.workflows.studies.placement.trials import cut_trials
+from prefall.detector.stream import Detector
+from prefall.release import candidate as export
+from prefall.studies.placement.ranking import rank_sites
+from prefall.studies.placement.trials import cut_trials
 
 
 @pytest.mark.parametrize(

@@ -38,8 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.runtime.bench import bench
-    from prefall.runtime.emulator import set_up_emulator
+    from prefall.devices.bench import bench
+    from prefall.devices.emulator import set_up_emulator
 
     if args.setup:
         folder = set_up_emulator()

@@ -23,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.assessment.detect import detect
+    from prefall.detector.detect import detect
+    from prefall.detector.stream import Detector
     from prefall.readers.read import Reading
-    from prefall.runtime.detector import Detector
 
     detector = Detector(args.model)
     options = replace(read_options(args), default_site=detector.info.sites[0])

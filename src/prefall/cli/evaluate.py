@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.reports.figures import as_lines, headline
-    from prefall.workflows.evaluate import evaluate
+    from prefall.release.evaluate import evaluate
+    from prefall.release.headline import as_lines, headline
 
     people = [name.strip() for name in args.people.split(",") if name.strip()]
     result = evaluate(args.model, args.overrides, people, args.include_fitted, args.out)

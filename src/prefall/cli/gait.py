@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.assessment.gait import measure_gait, path_lengths, steady_strides
+    from prefall.assessments.gait.measure import measure_gait, path_lengths, steady_strides
     from prefall.readers.read import read_recording
 
     outputs = Outputs("gait", args.out, _FILES, args.file) if args.out else None
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> Output:
         percent = gait.asymmetry.set_index("measure")["asymmetry_percent"]
         lines.append(f"Asymmetry:  swing time {percent['swing_time_s']:+.1f}% (left − right)")
     if outputs:
-        from prefall.reports.gait import write_gait_report
+        from prefall.assessments.gait.report import write_gait_report
 
         with outputs.writing() as folder:
             write_csv(folder / "strides.csv", gait.strides.round(4))

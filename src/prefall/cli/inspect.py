@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> Output:
             f"  clipped       {s.clipped_samples} samples",
         ]
     if outputs:
-        from prefall.reports.inspection import write_inspection
+        from prefall.readers.inspection_report import write_inspection
 
         with outputs.writing() as folder:
             write_inspection(folder / args.plot.name, found, reading.name)

@@ -14,8 +14,8 @@ from prefall.cli.reading import add_reading_arguments, read_options
 from prefall.errors import PrefallError
 
 if TYPE_CHECKING:
-    from prefall.assessment.watch import WatchPlan
-    from prefall.workflows.live import Live
+    from prefall.assessments.monitor.session import Live
+    from prefall.assessments.monitor.watch import WatchPlan
 
 
 def add_live_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,13 +78,15 @@ def is_live(args: argparse.Namespace) -> bool:
 def run_live(
     args: argparse.Namespace, plan: "WatchPlan", unit: str = "cm", quaternions: bool = False
 ) -> "Live":
-    from prefall.assessment.fall_monitor import parse_rule
-    from prefall.readers import addresses, blocks, live_source
-    from prefall.readers.live_lines import LineReader
+    from prefall.assessments.monitor import alerts
+    from prefall.assessments.monitor.falls import parse_rule
+    from prefall.assessments.monitor.session import Live, Showing
+    from prefall.detector.stream import Detector
+    from prefall.readers import blocks
+    from prefall.readers.live import addresses
+    from prefall.readers.live import source as live_source
+    from prefall.readers.live.lines import LineReader
     from prefall.readers.read import Reading
-    from prefall.runtime.detector import Detector
-    from prefall.workflows import alerts
-    from prefall.workflows.live import Live, Showing
 
     if bool(args.files) == (args.listen is not None) or (args.replay and is_live(args)):
         raise PrefallError("give one source: a FILE (with --replay if wanted), - or --listen PORT")

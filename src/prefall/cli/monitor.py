@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.assessment.watch import WatchPlan
+    from prefall.assessments.monitor.watch import WatchPlan
 
     live = run_live(args, WatchPlan())
     data, lines, exit_code = fall_output(live)

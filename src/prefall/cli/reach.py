@@ -20,8 +20,8 @@ from prefall.files import plain
 from prefall.outputs import Outputs
 
 if TYPE_CHECKING:
-    from prefall.assessment.reach.history import History
-    from prefall.assessment.reach.score import Profile
+    from prefall.assessments.reach.history import History
+    from prefall.assessments.reach.score import Profile
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,9 +64,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.assessment.reach.history import History, append_result, read_history, trend
-    from prefall.assessment.reach.score import length_text, verdict
-    from prefall.assessment.watch import WatchPlan
+    from prefall.assessments.monitor.watch import WatchPlan
+    from prefall.assessments.reach.history import History, append_result, read_history, trend
+    from prefall.assessments.reach.score import length_text, verdict
 
     name = urllib.parse.quote(" ".join(args.person.casefold().split()), safe="")
     log = args.history / f"{name}.jsonl"
@@ -118,7 +118,7 @@ def run(args: argparse.Namespace) -> Output:
         )
     warnings += history.warnings
     if outputs:
-        from prefall.reports.reach import write_reach_report
+        from prefall.assessments.reach.report import write_reach_report
 
         with outputs.writing() as folder:
             write_reach_report(
@@ -129,8 +129,8 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _profile(args: argparse.Namespace, history: "History") -> "Profile":
-    from prefall.assessment.reach.geometry import Body
-    from prefall.assessment.reach.score import CM_PER_UNIT, Profile
+    from prefall.assessments.reach.geometry import Body
+    from prefall.assessments.reach.score import CM_PER_UNIT, Profile
 
     lengths = {part: getattr(args, part) for part in ("trunk", "shoulder", "thigh")}
     given = {

@@ -44,11 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.assessment.review import review
-    from prefall.readers.notes import read_notes
+    from prefall.assessments.balance.model import BalanceModel
+    from prefall.assessments.balance.notes import read_notes
+    from prefall.assessments.balance.page import ranking_text, write_review_page
+    from prefall.assessments.balance.review import review
     from prefall.readers.read import read_recording
-    from prefall.reports.review import ranking_text, write_review_page
-    from prefall.runtime.balance_model import BalanceModel
 
     page = args.out or Path(f"{args.file[0].resolve().stem}-review.html")
     if page.suffix.lower() not in (".html", ".htm"):
@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _time_of_day_s(text: str) -> float:
-    from prefall.readers.notes import time_of_day_s
+    from prefall.assessments.balance.notes import time_of_day_s
 
     if (seconds := time_of_day_s(text)) is None:
         raise argparse.ArgumentTypeError(f"'{text}' is not a time of day, such as 08:30:00")

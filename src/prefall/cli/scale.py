@@ -44,10 +44,10 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _fit(args: argparse.Namespace) -> Output:
-    from prefall.assessment.scale.fit import Settings, fit_scale
-    from prefall.assessment.scale.repeated_people import require_one_row_a_person
-    from prefall.assessment.scale.scale import write_scale
-    from prefall.readers.people_table import read_people
+    from prefall.assessments.scale.fit import Settings, fit_scale
+    from prefall.assessments.scale.people_table import read_people
+    from prefall.assessments.scale.repeated_people import require_one_row_a_person
+    from prefall.assessments.scale.scale import write_scale
 
     out = args.out or Path("scale.json")
     outputs = one_output("scale fit", out, [args.table], is_default_place=not args.out)
@@ -107,8 +107,8 @@ def _fit(args: argparse.Namespace) -> Output:
 
 
 def _apply(args: argparse.Namespace) -> Output:
-    from prefall.assessment.scale.scale import LEVELS, read_scale
-    from prefall.readers.people_table import read_people
+    from prefall.assessments.scale.people_table import read_people
+    from prefall.assessments.scale.scale import LEVELS, read_scale
 
     outputs = one_output("scale apply", args.out, [args.table, args.scale]) if args.out else None
     scale, table = read_scale(args.scale), read_people(args.table, args.id)

@@ -9,7 +9,7 @@ from prefall.cli.output import SIMULATED, Output
 from prefall.errors import PrefallError
 
 if TYPE_CHECKING:
-    from prefall.workflows.contest import Contest
+    from prefall.release.contest import Contest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,9 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.reports.figures import as_lines, deadline, headline
-    from prefall.workflows.contest import read_contest
-    from prefall.workflows.ship import ship
+    from prefall.release.contest import read_contest
+    from prefall.release.headline import as_lines, deadline, headline
+    from prefall.release.ship import ship
 
     contest = read_contest(args.folder, args.like)
     if contest.task == "balance_loss":
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _ship_balance(contest: "Contest", args: argparse.Namespace) -> Output:
-    from prefall.workflows.ship_balance import ship_balance
+    from prefall.release.ship_balance import ship_balance
 
     if (args.false_alarms_per_hour, args.compute_budget_ms, args.against) != (None, None, None):
         raise PrefallError(f"{args.folder}: a balance_loss model does not stream; give only --out")

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.workflows.studies.runner import run_study
+    from prefall.studies.runner import run_study
 
     runs = run_study(args.name, args.overrides)
     return Output(

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from prefall.workflows.train import train
+    from prefall.training.sweep import train
 
     if (sweep := train(args.overrides)) is None:
         return Output({}, [])

@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Output:
     import pandas as pd
 
-    from prefall.assessment.tug import measure_tug
+    from prefall.assessments.tug.measure import measure_tug
     from prefall.readers.read import read_recording
     from prefall.readers.sensors import recordings_in
 
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> Output:
         )
         table = people.size().rename("tests").to_frame().join(people.mean()).reset_index()
     if outputs:
-        from prefall.reports.tug import write_tug_report
+        from prefall.assessments.tug.report import write_tug_report
 
         with outputs.writing() as folder:
             write_csv(folder / "features.csv", table.round(5))

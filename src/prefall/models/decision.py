@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from prefall.detector.alarms import SILENCE_S, TIME_TOLERANCE_S
 from prefall.models.graph import BOOL, FLOAT, Graph
-from prefall.scoring.alarms import SILENCE_S, TIME_TOLERANCE_S
 
 
 def warmup_steps(warmup_s: float, rate_hz: float, hop: int) -> int:

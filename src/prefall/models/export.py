@@ -5,11 +5,11 @@ import copy
 import onnx
 from onnx.helper import make_tensor_value_info
 
+from prefall.detector.info import METADATA_KEY, DetectorInfo
 from prefall.files import to_json
 from prefall.models.decision import emit_alarm
 from prefall.models.graph import BOOL, FLOAT, Graph
 from prefall.models.pipeline import Pipeline
-from prefall.runtime.info import METADATA_KEY, DetectorInfo
 
 
 class DetectorExport:

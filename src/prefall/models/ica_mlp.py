@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from prefall.features.ica import independent_channels, unmix
+from prefall.models.ica import independent_channels, unmix
 from prefall.progress import say
 
 

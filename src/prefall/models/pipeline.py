@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from prefall.models.graph import Graph
-from prefall.models.guard import Guard
 from prefall.models.parts import Network, Stage
+from prefall.models.stages.guard import Guard
 
 
 class Pipeline(nn.Module):

@@ -9,9 +9,9 @@ from sklearn import ensemble
 from torch import Tensor, nn
 
 from prefall.errors import PrefallError
-from prefall.features.window_statistics import PAPER_STATISTICS
 from prefall.models.graph import ML_DOMAIN, Graph
 from prefall.models.window_features import WindowFeatures
+from prefall.models.window_statistics import PAPER_STATISTICS
 
 # A tree's nodes: feature, threshold, left child, right child and value. A leaf has no left child.
 Nodes = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]

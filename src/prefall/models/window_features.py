@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from prefall.features.window_statistics import (
+from prefall.models.graph import DOUBLE, FLOAT, Graph
+from prefall.models.window_statistics import (
     LEAST_VARIANCE,
     check_statistics,
     quantile_weights,
     window_statistics,
 )
-from prefall.models.graph import DOUBLE, FLOAT, Graph
 
 
 class WindowFeatures:

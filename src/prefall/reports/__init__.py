@@ -1,1 +1,1 @@
-"""Self-contained HTML pages from result objects."""
+"""The kit from which every HTML report is made. A report lives beside the result that it shows."""

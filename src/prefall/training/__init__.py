@@ -1,1 +1,1 @@
-"""DataModules, the LightningModule, the scikit-learn bridge and run folders."""
+"""`prefall train`: the config, the Trainer, run folders, sweeps and the leaderboard."""

@@ -14,23 +14,23 @@ from threadpoolctl import threadpool_limits
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.identity import OWN_IDS_REMEDY, some_of
 from prefall.cohorts.splits import Split
+from prefall.detector.alarms import Trace
 from prefall.errors import PrefallError
+from prefall.lightning import checkpoints
+from prefall.lightning.augment import Augment
+from prefall.lightning.bridge import fit_trees
+from prefall.lightning.build import build_pipeline
+from prefall.lightning.crops import Shape
+from prefall.lightning.datamodule import CohortDataModule, Sampling
+from prefall.lightning.loss import Loss
+from prefall.lightning.module import DetectorModule
+from prefall.lightning.streams import stream
 from prefall.models.pipeline import Pipeline
 from prefall.models.trees import Trees
-from prefall.scoring.alarms import Trace
-from prefall.training import checkpoints
-from prefall.training.augment import Augment
-from prefall.training.bridge import fit_trees
-from prefall.training.build import build_pipeline
-from prefall.training.crops import Shape
-from prefall.training.datamodule import CohortDataModule, Sampling
-from prefall.training.loss import Loss
-from prefall.training.module import DetectorModule
+from prefall.tasks.base import Task
+from prefall.tasks.registry import task_from_config
+from prefall.training.config import check_settings
 from prefall.training.runs import read_run
-from prefall.training.settings import check_settings
-from prefall.training.streams import stream
-from prefall.training.tasks.base import Task
-from prefall.training.tasks.choose import task_from_config
 from prefall.training.trainer import build_trainer, interruptible, is_first_process, quiet_lightning
 
 _PREPARING_CROPS = 512

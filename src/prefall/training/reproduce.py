@@ -12,13 +12,13 @@ from omegaconf import OmegaConf
 from prefall.cohorts import catalogue
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.splits import ROLES, Split
+from prefall.detector.alarms import Trace
 from prefall.errors import PrefallError
 from prefall.files import plain
+from prefall.lightning.streams import stream
 from prefall.locations import data_root
-from prefall.scoring.alarms import Trace
 from prefall.training.cohort import cohort_from_config
 from prefall.training.runs import FORMAT, Run, known_people
-from prefall.training.streams import stream
 
 # Another processor rounds differently, but by far less than this.
 _RELATIVE_TOLERANCE = 1e-3

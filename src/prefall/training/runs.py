@@ -20,12 +20,12 @@ from prefall.cohorts.identity import KnownPeople
 from prefall.cohorts.splits import ROLES, Split
 from prefall.errors import PrefallError, one_line
 from prefall.files import file_sha256, read_versioned_json, write_json, write_text
+from prefall.lightning import checkpoints
+from prefall.lightning.build import build_pipeline
 from prefall.models.pipeline import Pipeline
 from prefall.outputs import Outputs
-from prefall.training import checkpoints
-from prefall.training.build import build_pipeline
-from prefall.training.tasks.base import Task
-from prefall.training.tasks.choose import task_from_config
+from prefall.tasks.base import Task
+from prefall.tasks.registry import task_from_config
 
 FORMAT = 2
 RECORD = "run.json"

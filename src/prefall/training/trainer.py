@@ -19,8 +19,8 @@ from pytorch_lightning.trainer.connectors.signal_connector import _SignalConnect
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from prefall.errors import PrefallError, one_line
+from prefall.lightning.checkpoints import WholeCheckpoints
 from prefall.progress import say
-from prefall.training.checkpoints import WholeCheckpoints
 
 OBJECTIVE = "val/objective"
 

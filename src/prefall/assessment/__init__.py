@@ -1,1 +1,0 @@
-"""Gait, loss-of-balance review, Timed Up and Go, risk scale, reach and fall monitor."""

@@ -1,0 +1,1 @@
+"""The clinical assessments, each with its method, its result and its report."""

@@ -1,0 +1,1 @@
+"""Losses of balance in a day of walking, ranked for review."""

@@ -1,0 +1,1 @@
+"""Strides from foot sensors."""

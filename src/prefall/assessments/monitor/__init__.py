@@ -1,0 +1,1 @@
+"""The live fall monitor, and its calls for help."""

@@ -1,0 +1,164 @@
+"""A reach test with its person's history, and the agreement of reaches with a tape."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
+from prefall.assessments.reach.history import History, comparable, trend
+from prefall.assessments.reach.protocol import ReachTest
+from prefall.assessments.reach.score import BOUNDARIES_CM, CM_PER_UNIT, SCORED, length_text, verdict
+from prefall.reports import kit
+
+
+def write_reach_report(
+    path: Path,
+    test: ReachTest | None,
+    history: History,
+    person: str,
+    unit: str,
+    simulated: bool,
+    warnings: Sequence[str],
+) -> None:
+    blocks = [kit.warnings(warnings), *(_test(test, unit) if test else ())]
+    if history.entries:
+        blocks.append(_history(history, unit))
+    simulated |= any(entry.simulated for entry in history.entries)
+    kit.write_page(path, "Functional Reach", blocks, person, simulated)
+
+
+def _class_lines(axes: Axes, unit: str) -> None:
+    for edge_cm in BOUNDARIES_CM:
+        axes.axhline(edge_cm / CM_PER_UNIT[unit], color="grey", linestyle="--", linewidth=0.8)
+    axes.set_ylabel(f"Reach, {unit}")
+
+
+def _test(test: ReachTest, unit: str) -> list[Markup]:
+    result, figure, per = test.result(), kit.new_figure(10.5, 3), CM_PER_UNIT[unit]
+    axes, trace = figure.subplots(), np.array(test.trace).reshape(-1, 2)
+    axes.plot(trace[:, 0], trace[:, 1] / per)
+    axes.plot([r.peak_s for r in result.reaches], [r.reach_cm / per for r in result.reaches], "o")
+    axes.set_xlabel("Seconds")
+    _class_lines(axes, unit)
+    rows = pd.DataFrame(
+        {"number": i, "reach": r.reach_cm / per, "paper": r.paper_reach_cm / per, **vars(r.angles)}
+        for i, r in enumerate(result.reaches, 1)
+    )
+    columns: dict[str, Any] = {
+        "number": "Reach",
+        "reach": (unit, ".1f"),
+        "paper": (f"By the published formula, {unit}", ".1f"),
+        "flexion_deg": ("Flexion, °", ".1f"),
+        "twist_deg": ("Twist, °", ".1f"),
+        "thigh_deg": ("Thigh, °", ".1f"),
+    }
+    cards = [
+        (
+            "Reach",
+            length_text(result.score_cm, unit),
+            f"the mean of the last {min(SCORED, len(rows))}",
+        ),
+        (
+            "Error of the method",
+            length_text(result.error_cm, unit),
+            f"the paper's, for the set-up '{result.setup}'",
+        ),
+        ("Norm", length_text(result.norm_cm, unit), "for this age and sex"),
+    ]
+    chart = kit.chart(figure, "Dashed lines are the boundaries of the risk classes.")
+    return [
+        kit.cards(cards),
+        *map(kit.paragraph, verdict(result, unit)),
+        kit.section("Each reach", chart, kit.table(rows, columns)),
+    ]
+
+
+def _history(history: History, unit: str) -> Markup:
+    per, alike, blocks = CM_PER_UNIT[unit], comparable(history), []
+    if change := trend(history):
+        size = "more than" if change.beyond_error else "within"
+        rate = (
+            ""
+            if change.cm_per_month is None
+            else f" The trend is {length_text(change.cm_per_month, unit)} a month."
+        )
+        blocks.append(
+            kit.paragraph(
+                f"Over {change.tests} like tests the reach changed by "
+                f"{length_text(change.change_cm, unit)}, which is {size} the method's error.{rate}"
+            )
+        )
+        figure = kit.new_figure(10.5, 3)
+        axes = figure.subplots()
+        days = np.array([entry.at.replace(tzinfo=None) for entry in alike])
+        axes.errorbar(
+            days, [e.score_cm / per for e in alike], [e.error_cm / per for e in alike], marker="o"
+        )
+        _class_lines(axes, unit)
+        blocks.append(
+            kit.chart(
+                figure,
+                "Complete tests that were measured like the latest. Bars are the method's error.",
+            )
+        )
+    rows = pd.DataFrame(
+        {
+            "When": f"{e.at:%Y-%m-%d %H:%M}",
+            "Reach": length_text(e.score_cm, unit),
+            "Complete": e.complete,
+            "Set-up": e.setup,
+            "Arm": e.profile.body.arm,
+        }
+        for e in reversed(history.entries)
+    )
+    return kit.section("History", *blocks, kit.table(rows))
+
+
+def agreement_blocks(reaches: pd.DataFrame, summary: pd.DataFrame, formula: str) -> list[Markup]:
+    columns: dict[str, Any] = {
+        "formula": "Formula",
+        "setup": "Set-up",
+        "reaches": "Reaches",
+        "mae_cm": ("Mean absolute error, cm", ".2f"),
+        "mae_low_cm": ("95% from", ".2f"),
+        "mae_high_cm": ("to", ".2f"),
+        "r": ("Correlation", ".3f"),
+        "bias_cm": ("Bias, cm", "+.2f"),
+        "lower_limit_cm": ("Limits of agreement from", "+.1f"),
+        "upper_limit_cm": ("to", "+.1f"),
+    }
+    charts, own = [], reaches[reaches.formula == formula]
+    for row in summary[(summary.formula == formula) & (summary.reaches > 0)].itertuples():
+        rows, figure = own[own.setup == row.setup], kit.new_figure(10.5, 3.3)
+        left, right = figure.subplots(1, 2)
+        left.plot(rows.tape_cm, rows.reach_cm, ".")
+        left.axline((rows.tape_cm.mean(),) * 2, slope=1, color="grey", linewidth=0.8)
+        left.set(xlabel="Tape, cm", ylabel="Sensors, cm")
+        right.plot((rows.tape_cm + rows.reach_cm) / 2, rows.reach_cm - rows.tape_cm, ".")
+        for level in (row.lower_limit_cm, row.bias_cm, row.upper_limit_cm):
+            right.axhline(level, color=kit.COLOURS[1], linestyle="--", linewidth=0.8)
+        right.set(xlabel="Mean of both, cm", ylabel="Sensors less tape, cm")
+        charts.append(
+            kit.chart(
+                figure,
+                f"Set-up '{row.setup}', formula '{formula}': against the tape, and Bland-Altman.",
+            )
+        )
+    histograms = []
+    for name, label in (("twist_deg", "Trunk twist"), ("thigh_deg", "Thigh angle")):
+        figure = kit.new_figure()
+        axes = figure.subplots()
+        axes.hist(own[own.setup == "flexion"][name].dropna(), bins=20)
+        axes.set(xlabel=f"{label} at the reach's peak, °", ylabel="Reaches")
+        histograms.append(kit.chart(figure, "Positive lengthens the reach."))
+    text = "Each set-up adds a term to the one before. The interval is a bootstrap over people."
+    return [
+        kit.section(
+            "Agreement with the tape", kit.paragraph(text), kit.table(summary, columns), *charts
+        ),
+        kit.section("How people move", kit.grid(*histograms)),
+    ]

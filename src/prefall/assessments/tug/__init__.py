@@ -1,0 +1,1 @@
+"""The instrumented Timed Up and Go."""

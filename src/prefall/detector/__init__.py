@@ -1,0 +1,1 @@
+"""An ONNX detector at run time: its metadata, streaming, alarms and `prefall detect`."""

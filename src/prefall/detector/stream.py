@@ -1,0 +1,120 @@
+"""A detector file, streamed as a device would."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import onnx
+
+from prefall.detector.alarms import TIME_TOLERANCE_S, Trace, step_times_s
+from prefall.detector.info import parse_info
+from prefall.detector.session import open_model, runtime_reason
+from prefall.errors import PrefallError
+from prefall.signals.recording import Recording
+
+_OUTPUTS = ["score", "alarm", "next_state"]
+# Enough to spread a call's overhead, few enough that window models stay in the cache.
+_HOPS_PER_CALL = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions(Trace):
+    """One entry a hop. A time is that of the hop's last sample."""
+
+    alarm: np.ndarray
+
+    @property
+    def alarms_s(self) -> np.ndarray:
+        return self.time_s[self.alarm]
+
+
+class Detector:
+    """An ONNX detector and its state.
+
+    With `fast`, a file that takes several hops in a call is given many at once. The result is
+    the same, to rounding, as with the one hop a call that a device uses.
+    """
+
+    def __init__(self, model: str | PathLike[str] | bytes, fast: bool = True) -> None:
+        self._source = "the detector" if isinstance(model, bytes) else str(model)
+        self._session, graph = open_model(model if isinstance(model, bytes) else Path(model))
+        self.info = parse_info(self._session.get_modelmeta().custom_metadata_map, self._source)
+        shapes = {given.name: given.shape for given in self._session.get_inputs()}
+        if not (
+            set(shapes) == {"imu", "state"}
+            and set(_OUTPUTS) <= {output.name for output in self._session.get_outputs()}
+            and shapes["imu"][1:] == [len(self.info.channels)]
+            and [type(size) for size in shapes["state"]] == [int]
+        ):
+            raise PrefallError(
+                f"{self._source}: its inputs and outputs are not a detector's (imu and state to "
+                "score, alarm and next_state); pass a detector.onnx that 'prefall ship' wrote"
+            )
+        used = _thresholds_in(graph)
+        if used and not np.isclose(used, self.info.threshold, rtol=1e-6, atol=0).any():
+            raise PrefallError(
+                f"{self._source}: its metadata gives the threshold {self.info.threshold:g}, but "
+                f"its graph uses {used[0]:g}; restore the file, and change its threshold with "
+                "'prefall ship --false-alarms-per-hour N'"
+            )
+        self.state_size: int = shapes["state"][0]
+        several = fast and not isinstance(shapes["imu"][0], int)
+        self._samples_per_call = self.info.hop * (_HOPS_PER_CALL if several else 1)
+        self.reset()
+
+    def reset(self) -> None:
+        """Switch the detector off and on. Its clock starts again at zero."""
+        self._state = np.zeros(self.state_size, np.float32)
+        self._waiting = np.empty((0, len(self.info.channels)), np.float32)
+        self._consumed = 0
+
+    def feed(self, samples: np.ndarray) -> Decisions:
+        """Take any number of samples [n, channels] at `info.rate_hz`; part of a hop waits."""
+        hop = self.info.hop
+        samples = np.concatenate([self._waiting, samples], dtype=np.float32)
+        steps = len(samples) // hop
+        whole, self._waiting = samples[: steps * hop], samples[steps * hop :]
+        score, alarm = np.empty(steps, np.float32), np.empty(steps, bool)
+        try:
+            for start in range(0, len(whole), self._samples_per_call):
+                stop = start + self._samples_per_call
+                inputs = {"imu": whole[start:stop], "state": self._state}
+                hops = slice(start // hop, stop // hop)
+                score[hops], alarm[hops], self._state = self._session.run(_OUTPUTS, inputs)
+        except Exception as error:  # onnxruntime's exceptions share no other base
+            raise PrefallError(
+                f"{self._source}: fails when run ({runtime_reason(error)}); "
+                "make it anew with 'prefall ship'"
+            ) from error
+        time_s = step_times_s(steps, hop, self.info.rate_hz, self._consumed)
+        self._consumed += len(whole)
+        return Decisions(time_s, score, alarm)
+
+    def run(self, recording: Recording) -> Decisions:
+        """Stream a whole recording from switch-on, and anew after each of its long gaps."""
+        rate_hz, parts = self.info.rate_hz, []
+        for start, stop in recording.stretches():
+            samples = recording.channels(self.info.channels, start, stop)
+            if recording.rate_hz != rate_hz:
+                from prefall.signals.resample import resample_causal
+
+                samples = resample_causal(samples, recording.rate_hz, rate_hz)
+            self.reset()
+            part = self.feed(samples)
+            score = np.where(part.time_s < self.info.warmup_s - TIME_TOLERANCE_S, 0, part.score)
+            parts.append((part.time_s + start / recording.rate_hz, score, part.alarm))
+        return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _thresholds_in(graph: onnx.GraphProto) -> list[float]:
+    """The constants that the score is compared with. A graph made elsewhere may show none."""
+    constants = {tensor.name: tensor for tensor in graph.initializer}
+    return [
+        float(value)
+        for node in graph.node
+        if node.op_type in ("GreaterOrEqual", "Greater")
+        and node.input[0] == "score"
+        and node.input[1] in constants
+        for value in onnx.numpy_helper.to_array(constants[node.input[1]]).flat
+    ]

@@ -1,0 +1,1 @@
+"""A detector on a device: golden vectors, timing, the emulator and ssh."""

@@ -1,0 +1,139 @@
+"""Timing a detector against its deadline: on this machine, on a board, or on an emulated core."""
+
+import math
+import platform
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from prefall.detector.stream import Detector
+from prefall.devices.check import PYTHON_RUNNER, Check, run_check
+from prefall.devices.emulator import emulate, emulator_is_ready
+from prefall.devices.golden import TOLERANCE, exercise, write_golden
+from prefall.devices.ssh import check_over_ssh
+from prefall.errors import PrefallError
+
+# The clock of the slowest common Cortex-A53 boards, and a fifth of the core's peak of two
+# instructions a cycle, because it runs in order and onnxruntime's code overflows its first cache.
+A53_CLOCK_GHZ = 1.0
+A53_CYCLES_PER_INSTRUCTION = 2.5
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The time of one call, which takes one hop."""
+
+    target: str
+    p50_ms: float
+    p99_ms: float
+    max_ms: float
+    meets_deadline: bool | None  # None: unknown, because the processor was not ARM
+    estimated: bool  # the times are worked out from `instructions`, not measured
+    instructions: int | None  # of the median call, when emulated
+    assumptions: str
+    output_difference: float  # the largest, of a score from this machine's
+    compute_budget_ms: float
+    machine: str
+    calls: int
+
+
+def bench(model: Path, target: str = "native", compute_budget_ms: float | None = None) -> Timing:
+    """Time `model` on `native`, `arm64` (the emulator) or `ssh://HOST`.
+
+    The budget is the file's own unless given. Outputs that differ from this machine's are refused.
+    """
+    if target not in ("native", "arm64") and not target.startswith("ssh://"):
+        raise PrefallError(f"--target: '{target}' is unknown; use native, arm64 or ssh://HOST")
+    model = Path(model)
+    info = Detector(model).info
+    budget_ms = info.compute_budget_ms if compute_budget_ms is None else compute_budget_ms
+    if not 0 < budget_ms < math.inf:
+        raise PrefallError(f"{model}: a compute budget of {budget_ms} ms; give one above zero")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        golden = Path(scratch) / "golden.bin"
+        write_golden(model, exercise(info), golden)
+        if target == "arm64":
+            check, instructions = emulate(model, golden)
+            timing = _estimated(check, instructions, budget_ms)
+        else:
+            here = target == "native"
+            check = _check_here(model, golden) if here else check_over_ssh(target, model, golden)
+            timing = _measured(target, check, budget_ms)
+    if not check.matches:
+        raise PrefallError(
+            f"{model}: on {target} its scores are up to {check.score_difference:.2g} from this "
+            f"machine's ({TOLERANCE:g} is allowed) and {check.wrong_alarms} alarms differ; "
+            "do not deploy it there before both run the same onnxruntime and agree"
+        )
+    return timing
+
+
+def time_on_arm(model: Path, compute_budget_ms: float | None = None) -> Timing | None:
+    """Measured if this machine is ARM, else estimated if the emulator is set up, else None."""
+    if is_arm(platform.machine()):
+        return bench(model, "native", compute_budget_ms)
+    return bench(model, "arm64", compute_budget_ms) if emulator_is_ready() else None
+
+
+def is_arm(machine: str) -> bool:
+    return machine.lower().startswith(("arm", "aarch"))
+
+
+def estimate_ms(instructions: float) -> float:
+    return instructions * A53_CYCLES_PER_INSTRUCTION / (A53_CLOCK_GHZ * 1e6)
+
+
+def _check_here(model: Path, golden: Path) -> Check:
+    runner = [sys.executable, str(PYTHON_RUNNER), str(model.absolute())]
+    return run_check(
+        [*runner, "--check", golden, "--time"], str(model), "make it anew with 'prefall ship'"
+    )
+
+
+def _estimated(check: Check, instructions: np.ndarray, budget_ms: float) -> Timing:
+    p50, p99, most = (int(n) for n in np.percentile(instructions, [50, 99, 100], method="higher"))
+    return Timing(
+        target="arm64",
+        p50_ms=estimate_ms(p50),
+        p99_ms=estimate_ms(p99),
+        max_ms=estimate_ms(most),
+        meets_deadline=estimate_ms(p99) <= budget_ms,
+        estimated=True,
+        instructions=p50,
+        assumptions=(
+            "An estimate, not a measurement: instructions of the C runner and the aarch64 "
+            f"onnxruntime, counted under QEMU, on one Cortex-A53 core at {A53_CLOCK_GHZ:g} GHz and "
+            f"{A53_CYCLES_PER_INSTRUCTION:g} cycles an instruction, with no delay from the "
+            "operating system."
+        ),
+        output_difference=check.score_difference,
+        compute_budget_ms=budget_ms,
+        machine="aarch64",
+        calls=check.calls,
+    )
+
+
+def _measured(target: str, check: Check, budget_ms: float) -> Timing:
+    on_arm = is_arm(check.machine)
+    caveat = "" if on_arm else "; that is not ARM, so it says nothing about the deadline"
+    return Timing(
+        target=target,
+        p50_ms=check.p50_ms,
+        p99_ms=check.p99_ms,
+        max_ms=check.max_ms,
+        meets_deadline=check.p99_ms <= budget_ms if on_arm else None,
+        estimated=False,
+        instructions=None,
+        assumptions=(
+            f"Measured through the Python runner on one thread of {check.machine}, "
+            f"with the calls back to back{caveat}."
+        ),
+        output_difference=check.score_difference,
+        compute_budget_ms=budget_ms,
+        machine=check.machine,
+        calls=check.calls,
+    )

@@ -1,1 +1,0 @@
-"""Window statistics, strides and Timed Up and Go features."""

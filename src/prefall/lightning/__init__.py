@@ -1,0 +1,1 @@
+"""The DataModule, the LightningModule, augmentation and losses."""

@@ -1,0 +1,119 @@
+"""The pipeline that a `model` config describes."""
+
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra.utils import get_class
+from sklearn.base import BaseEstimator
+from torch import nn
+
+from prefall.errors import PrefallError, one_line
+from prefall.files import file_sha256
+from prefall.models.parts import Network, Stage
+from prefall.models.pipeline import Pipeline
+from prefall.models.stages.filters import Butterworth, Norms
+from prefall.models.stages.guard import Guard
+from prefall.models.stages.motion import Motion
+from prefall.models.stages.posture import Posture
+from prefall.models.windowed import Windowed
+from prefall.tasks.base import Task
+
+# The keys of conf/model/_base.yaml. Any other is an argument of the model's class.
+_PIPELINE_KEYS = {
+    *("name", "hop_s", "window_s", "guard", "filter", "posture", "norms", "motion"),
+    *("scaled", "debounce", "threshold", "train_every"),
+}
+
+
+def build_pipeline(model: Mapping[str, Any], task: Task) -> Pipeline:
+    names, rate_hz = task.channels, task.rate_hz
+    hop, window = task.hop_and_window(model["hop_s"], model["window_s"])
+    stages = _stages(model, names, rate_hz, hop) if task.streams else []
+    guard = _guard(model["guard"], names) if task.streams else None
+    stride = math.prod(stage.stride for stage in stages)
+    hop, window, rate_hz = hop // stride, window // stride, rate_hz / stride
+    inputs = stages[-1].channels if stages else names
+    offered = {"channels": len(inputs), "names": inputs, "window": window, "hop": hop}
+    own = {key: value for key, value in model.items() if key not in _PIPELINE_KEYS}
+    network = _instantiate(own, {**offered, "rate_hz": rate_hz})
+    if not isinstance(network, Network):
+        network = Windowed(network, len(inputs), window, hop)
+    return Pipeline(names, guard, stages, network, model["scaled"], model["debounce"])
+
+
+def own_code_sha256(model: Mapping[str, Any]) -> str:
+    """Changes with the file that defines a user's own model class. Empty for prefall's models."""
+    if model["_target_"].startswith("prefall."):
+        return ""
+    source = inspect.getsourcefile(_model_class(model["_target_"]))
+    return file_sha256(Path(source)) if source else ""
+
+
+def _guard(limits: Any, names: Sequence[str]) -> Guard:
+    try:
+        return Guard(names, **limits)
+    except TypeError as error:
+        raise PrefallError(
+            f"model.guard={limits} is not understood; give numbers as model.guard.acc_limit_g and "
+            "model.guard.gyr_limit_dps, large ones for a sensor that does not saturate"
+        ) from error
+
+
+def _filter(settings: Any, names: Sequence[str], rate_hz: float) -> Butterworth:
+    try:
+        return Butterworth(names, rate_hz, **settings)
+    except (TypeError, ValueError) as error:
+        raise PrefallError(
+            f"model.filter={settings} is not understood; give null, or high_hz and optionally "
+            "low_hz, order and only"
+        ) from error
+
+
+def _stages(
+    model: Mapping[str, Any], names: Sequence[str], rate_hz: float, hop: int
+) -> list[Stage]:
+    stages: list[Stage] = []
+    if model["filter"]:
+        stages.append(_filter(model["filter"], names, rate_hz))
+    if model.get("motion"):
+        if model["posture"] or model["norms"]:
+            raise PrefallError(
+                "model.motion replaces model.posture and model.norms; set both false"
+            )
+        stages.append(Motion(names, rate_hz, hop))
+    if model["posture"]:
+        stages.append(Posture(names, rate_hz))
+    if model["norms"]:
+        stages.append(Norms(stages[-1].channels if stages else names))
+    return stages
+
+
+def _model_class(target: str) -> type:
+    try:
+        kind = get_class(target)
+    except (ImportError, ValueError) as error:
+        raise PrefallError(
+            f"model._target_={target}: no such class; install its package, or correct the name"
+        ) from error
+    if not issubclass(kind, nn.Module | BaseEstimator):
+        raise PrefallError(f"model._target_={target} is no torch module; name a model's class")
+    return kind
+
+
+def _instantiate(config: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
+    """Unlike Hydra's own, this calls nothing but models: a run's config may be a stranger's."""
+    target = config["_target_"]
+    kind = _model_class(target)
+    accepted = inspect.signature(kind).parameters
+    arguments = {key: value for key, value in offered.items() if key in accepted}
+    for key, value in config.items():
+        if key != "_target_":
+            nested = isinstance(value, Mapping) and "_target_" in value
+            arguments[key] = _instantiate(value, {}) if nested else value
+    try:
+        return kind(**arguments)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise PrefallError(f"{target}: {one_line(error)}; correct the model's config") from error

@@ -1,0 +1,85 @@
+"""Weights and checkpoints on disk: written whole or not at all, and read without unpickling."""
+
+import io
+import pickle
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import torch
+from pytorch_lightning.plugins import TorchCheckpointIO
+
+from prefall.errors import PrefallError
+from prefall.files import check_format, write_bytes
+from prefall.lightning.module import CHECKPOINT_FORMAT
+
+FOLDER, BEST, LAST = "checkpoints", "best.ckpt", "last.ckpt"
+_DAMAGE = (
+    pickle.UnpicklingError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    EOFError,
+    OSError,
+    KeyError,
+    ValueError,
+)
+
+
+def saved_in(run_folder: Path) -> list[Path]:
+    return [path for name in (BEST, LAST) if (path := run_folder / FOLDER / name).exists()]
+
+
+def remove_from(run_folder: Path) -> None:
+    """Whatever else lies beside them stays."""
+    for path in saved_in(run_folder):
+        path.unlink(missing_ok=True)
+    for abandoned in (run_folder / FOLDER).glob(".*.ckpt.*.partial"):
+        abandoned.unlink(missing_ok=True)
+    with suppress(OSError):
+        (run_folder / FOLDER).rmdir()
+
+
+def save(content: dict[str, Any], path: Path) -> None:
+    buffer = io.BytesIO()
+    torch.save({**content, "format": CHECKPOINT_FORMAT}, buffer)
+    write_bytes(path, buffer.getvalue())
+
+
+def load(path: Path) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(path) as archive:  # torch stores checksums, but does not check them
+            if archive.testzip():
+                raise ValueError("a checksum is wrong")
+        content = torch.load(path, map_location="cpu", weights_only=True)
+    except FileNotFoundError:
+        raise
+    except _DAMAGE as error:
+        raise PrefallError(
+            f"{path}: is damaged, or holds more than weights; delete its folder and train again"
+        ) from error
+    return check_format(content, path, "a checkpoint", CHECKPOINT_FORMAT)
+
+
+class WholeCheckpoints(TorchCheckpointIO):
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, *_: Any, **__: Any) -> None:
+        save(checkpoint, Path(path))
+
+    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
+        checkpoint = load(Path(path))
+        for state in checkpoint.get("callbacks", {}).values():
+            if "best_k_models" in state:
+                _move(state, Path(path).parent.resolve())
+        return checkpoint
+
+
+def _move(state: dict[str, Any], folder: Path) -> None:
+    """A ModelCheckpoint forgets its best epoch if its folder has been copied or renamed."""
+
+    def moved(path: str) -> str:
+        return str(folder / Path(path).name) if path else path
+
+    state["dirpath"] = str(folder)
+    state["best_k_models"] = {moved(path): score for path, score in state["best_k_models"].items()}
+    for key in ("best_model_path", "kth_best_model_path", "last_model_path"):
+        state[key] = moved(state[key])

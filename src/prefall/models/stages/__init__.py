@@ -1,0 +1,1 @@
+"""A pipeline's input stages: causal transforms with nothing to learn."""

@@ -1,0 +1,1 @@
+"""Sensors that stream over a network or a pipe."""

@@ -1,0 +1,215 @@
+"""The line format of a live stream: the plain recording file, a line at a time.
+
+A header names the columns. A sensor that has no new sample leaves its cells empty.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from prefall.errors import PrefallError
+from prefall.readers.blocks import Block
+from prefall.readers.live.clock import LiveClock
+from prefall.readers.options import ReadOptions
+from prefall.readers.plain import SIMULATED
+from prefall.readers.sheet import find_delimiter, split_line, to_number
+from prefall.signals.frames import axes_matrix, to_body
+from prefall.signals.orientation import UP, as_rotation, to_sensor
+from prefall.signals.recording import AXES, GRAVITY_MPS2, Imu, Recording
+from prefall.signals.units import acc_scale, gyr_scale, time_scale
+
+_PARTS = {"acc": AXES[:3], "gyr": AXES[3:], "quat": ("quat_w", "quat_x", "quat_y", "quat_z")}
+_RATES_HZ = (15, 2000)
+_MAX_GYR_RADPS = math.radians(4000)  # twice what body-worn gyroscopes measure
+_LARGEST = 1e9
+_EXAMPLE = "time_s,acc_x,acc_y,acc_z,gyr_x,gyr_y,gyr_z"
+
+
+@dataclass(frozen=True)
+class Header:
+    delimiter: str
+    width: int
+    time_column: int | None
+    columns: dict[str, dict[str, list[int]]]  # by site, then by acc, gyr or quat
+
+    @property
+    def contents(self) -> dict[str, list[str]]:
+        return {site: list(parts) for site, parts in self.columns.items()}
+
+
+def parse_header(line: str, options: ReadOptions, source: str) -> Header:
+    """With `options.columns` the stream needs no header, and `line` only shows the delimiter."""
+    delimiter = find_delimiter([line])
+    names = [name.strip().lower() for name in options.columns or split_line(line, delimiter)]
+    columns: dict[str, dict[str, list[int]]] = {}
+    for prefix in dict.fromkeys(name.rpartition(".")[0] for name in names):
+        parts = {}
+        for part, axes in _PARTS.items():
+            wanted = [f"{prefix}.{axis}" if prefix else axis for axis in axes]
+            counts = {names.count(name) for name in wanted}
+            if counts not in ({0}, {1}):
+                raise PrefallError(f"{source}: the header must name each of {wanted} once")
+            if counts == {1} and (part != "quat" or options.quaternions):
+                parts[part] = [names.index(name) for name in wanted]
+        if parts.keys() & {"acc", "quat"}:
+            columns[_site(prefix, options)] = parts
+    time_column = next((i for i, name in enumerate(names) if name in ("time_s", "time")), None)
+    if not columns:
+        raise PrefallError(
+            f"{source}: begins with {line[:40]!r}, which names no sensor's columns; send a header "
+            f"such as {_EXAMPLE} first, or pass --columns"
+        )
+    if time_column is None and options.rate_hz is None:
+        raise PrefallError(f"{source}: the header has no time_s; add that column, or pass --rate")
+    return Header(delimiter, len(names), time_column, columns)
+
+
+def _site(prefix: str, options: ReadOptions) -> str:
+    renamed = dict(site.lower().split("=", 1) for site in options.sites if "=" in site)
+    lone = next((site for site in options.sites if "=" not in site), options.default_site)
+    site = renamed.get(prefix, prefix or lone)
+    return "sternum" if site == "chest" else site
+
+
+class LineReader:
+    """Turns lines into blocks. `first` describes the stream once its rate is known."""
+
+    def __init__(self, options: ReadOptions, source: str) -> None:
+        self._options, self._source = options, source
+        self._second = time_scale(options.time_unit or "s")
+        self._scales = {
+            "acc": acc_scale(options.acc_unit or "m/s^2"),
+            "gyr": gyr_scale(options.gyr_unit or "rad/s"),
+        }
+        self._mounting = axes_matrix(options.axes or "x,y,z")
+        self._mountings = {site: axes_matrix(axes) for site, axes in options.site_axes.items()}
+        self._header: Header | None = None
+        self._header_line = ""
+        self._needs_header, self._simulated = True, False
+        self._rows = self._skipped = 0
+        self._too_fast = False
+        self.first: Recording | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = [f"{self._source}: skipped {self._skipped:,} unreadable lines"] * bool(
+            self._skipped
+        )
+        if self._too_fast:
+            notes.append(f"{self._source}: turns at over 4,000°/s; pass --gyr-unit deg/s")
+        return notes
+
+    def reconnect(self) -> None:
+        """The next line is a new sender's header."""
+        self._needs_header = True
+
+    def read(self, lines: Iterable[str]) -> Iterator[Block]:
+        for line in lines:
+            line = line.strip("\ufeff\r\n ")
+            if line.startswith("#") or not line.strip(",;\t"):
+                self._simulated |= line.lower().startswith(SIMULATED)
+            elif self._needs_header or line == self._header_line:
+                self._begin(line)
+            else:
+                self._add(line)
+        if self._header and self.first is None:
+            self._open()
+        if self.first is not None:
+            for start_s, rows in self._clock.drain(self.first.rate_hz):
+                yield Block(start_s, self._recording(rows, self.first.rate_hz))
+
+    def _begin(self, line: str) -> None:
+        header = parse_header(line, self._options, self._source)
+        if self.first is not None and self._header:
+            if header.contents != self._header.contents:
+                raise PrefallError(
+                    f"{self._source}: the new header names other sensors or signals than the "
+                    "first; send the same ones, or start prefall again"
+                )
+            self._clock.restart()
+        else:
+            self._clock: LiveClock = LiveClock(header.columns)
+        self._header, self._needs_header = header, False
+        if not self._options.columns:
+            self._header_line = line
+        elif math.isfinite(to_number(split_line(line, header.delimiter)[0])):
+            self._add(line)
+
+    def _add(self, line: str) -> None:
+        header = self._header
+        assert header
+        cells = split_line(line, header.delimiter)
+        self._rows += 1
+        if header.time_column is None:
+            time_s = self._rows / (self._options.rate_hz or math.nan)
+        elif len(cells) > header.time_column:
+            time_s = to_number(cells[header.time_column]) * self._second
+        else:
+            time_s = math.nan
+        if len(cells) < header.width or any(cells[header.width :]) or not abs(time_s) < 1e19:
+            self._skipped += 1
+            return
+        sound = True
+        for site, parts in header.columns.items():
+            own = [cells[column] for columns in parts.values() for column in columns]
+            if any(own):
+                values = [to_number(cell) for cell in own]
+                if all(abs(value) < _LARGEST for value in values) and any(values):
+                    self._clock.add(site, time_s, values)
+                else:
+                    sound = False
+        self._skipped += not sound
+
+    def _open(self) -> None:
+        assert self._header
+        if not (opening := self._clock.opening()):
+            return
+        rate_hz, rows = self._options.rate_hz or round(opening[0], 2), opening[1]
+        if not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
+            raise PrefallError(
+                f"{self._source}: its times give {rate_hz:g} samples a second; send "
+                f"{_RATES_HZ[0]} to {_RATES_HZ[1]:,}, with times in seconds or a --time-unit"
+            )
+        for site, imu in self._recording(rows, rate_hz).sites.items():
+            size_mps2 = np.median(np.linalg.norm(imu.acc_mps2, axis=1))
+            if not 0.5 < size_mps2 / GRAVITY_MPS2 < 2:
+                raise PrefallError(
+                    f"{self._source}: the acceleration at '{site}' is about {size_mps2:.3g}, not "
+                    "9.81; send it with gravity, in m/s² or with an --acc-unit"
+                )
+        none = {
+            site: np.empty((0, sum(map(len, parts.values()))))
+            for site, parts in self._header.columns.items()
+        }
+        self.first = self._recording(none, rate_hz)
+
+    def _recording(self, rows: dict[str, np.ndarray], rate_hz: float) -> Recording:
+        sites = {site: self._imu(site, values) for site, values in rows.items()}
+        cohort = "simulator" if self._simulated else ""
+        return Recording(sites, rate_hz, name=self._source, cohort=cohort)
+
+    def _imu(self, site: str, rows: np.ndarray) -> Imu:
+        assert self._header
+        mounting, signals, start = self._mountings.get(site, self._mounting), {}, 0
+        for part, columns in self._header.columns[site].items():
+            values, start = rows[:, start : start + len(columns)], start + len(columns)
+            if part == "quat":
+                signals[part] = _body_quaternions(values, mounting)
+            else:
+                signals[part] = to_body(values * self._scales[part], mounting)
+        if "acc" not in signals:
+            signals["acc"] = GRAVITY_MPS2 * to_sensor(signals["quat"], UP)
+        if "gyr" in signals:
+            self._too_fast |= bool((np.abs(signals["gyr"]) > _MAX_GYR_RADPS).any())
+        return Imu(signals["acc"], signals.get("gyr"), signals.get("quat"))
+
+
+def _body_quaternions(values: np.ndarray, mounting: np.ndarray) -> np.ndarray:
+    """The body frame's orientation from the sensor's. Zeros, from a starting filter, are NaN."""
+    turned, known = np.full(values.shape, np.nan), np.linalg.norm(values, axis=1) > 0
+    if known.any():
+        sensor = as_rotation(values[known])
+        turned[known] = (sensor * sensor.from_matrix(mounting.T)).as_quat(scalar_first=True)
+    return turned

@@ -1,0 +1,1 @@
+"""`prefall evaluate` and `prefall ship`."""

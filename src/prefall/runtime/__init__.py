@@ -1,1 +1,0 @@
-"""The streaming detector on onnxruntime, and its timing."""

@@ -1,1 +1,0 @@
-"""Alarms, event matching, metrics and statistics: numpy in, tables out."""

@@ -1,0 +1,257 @@
+"""Where should the sensors go? (Martelli et al. 2014)"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from omegaconf import DictConfig, OmegaConf
+
+from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.splits import Split
+from prefall.errors import PrefallError
+from prefall.studies.placement import own_trials, site_sets
+from prefall.studies.placement.ranking import WEIGHTS, Ranking, rank_sites
+from prefall.studies.placement.report import placement_blocks
+from prefall.studies.placement.site_checks import comparable
+from prefall.studies.placement.site_sets import Sites
+from prefall.studies.placement.trials import cut_trials
+from prefall.studies.placement.unseen import Unseen, with_sites
+from prefall.studies.runner import StudyResult
+from prefall.tasks.perturbation.onsets import OVER_USUAL, lacks_onset, with_estimated_onsets
+from prefall.tasks.perturbation.scorer import onsets_s
+from prefall.training.cohort import cohort_from_config
+from prefall.training.hydra_app import compose, job_folder, resolved
+from prefall.training.runs import config_hash
+from prefall.training.split import split_from_config
+from prefall.training.trial import run_trial
+
+TABLES = (
+    "ranking",
+    "ranking_by_person",
+    "own_trials",
+    "own_trials_verdicts",
+    "times",
+    "anova",
+    "onsets",
+    "best_sets",
+    "sets",
+    "checks",
+    "ica",
+)
+
+Units = Mapping[str, Sites]
+Tables = dict[str, pd.DataFrame]
+
+_SIMULATED_SITES = [
+    "head",
+    "sternum",
+    "waist",
+    "left_thigh",
+    "right_thigh",
+    "left_foot",
+    "right_foot",
+]
+
+
+def run(cfg: DictConfig) -> StudyResult:
+    config, task = resolved(cfg), cfg.task.name
+    if task not in ("perturbation", "preimpact") or cfg.ranking.by not in WEIGHTS:
+        raise PrefallError(
+            f"use task=perturbation or task=preimpact, and ranking.by={' or '.join(WEIGHTS)}"
+        )
+    if task == "preimpact":  # the simulator's falls are recorded at the waist alone otherwise
+        config["data"]["options"].setdefault("simulator", {"sites": _SIMULATED_SITES, "trials": 1})
+    loaded = cohort_from_config(OmegaConf.create(config["data"]))
+    worn = cfg.sites or dict.fromkeys(site for r in loaded.recordings for site in r.sites)
+    recorded, sites = comparable(loaded, list(worn), cfg.task.axes, cfg.most_lost_share)
+    estimated = task == "perturbation" and any(map(lacks_onset, recorded.recordings))
+    cohort = with_estimated_onsets(recorded) if estimated else recorded
+    if not (trials := cut_trials(cohort.recordings, task)):
+        raise PrefallError(
+            f"{cohort.name}: has no "
+            f"{'slip or trip with an onset' if task == 'perturbation' else 'fall'} "
+            "after a calm second; add event times, or choose the other task="
+        )
+    units = site_sets.units_of(sites, cfg.pairs)
+    ranking = rank_sites(trials, sites, seed=cfg.seed, **cfg.ranking)
+    tables = {"ranking": ranking.overall, "ranking_by_person": ranking.by_person}
+    warnings = [*cohort.warnings, *ranking.warnings]
+    if cfg.own_trials:
+        tables |= _own_trials(cfg, cohort, sites, units, ranking, warnings)
+    if estimated:
+        tables["onsets"] = _dependence_on_onsets(cfg, recorded, cohort, sites, units, ranking)
+    ships: list[str] = []
+    if cfg.unseen.folds:
+        unseen = Unseen(config, cohort, _splits(cfg, cohort))
+        found, winners = _unseen(cfg, unseen, sites, units, ranking)
+        tables |= found
+        ships = _train_winners(config, winners, estimated, warnings)
+    best = tables.get("best_sets", pd.DataFrame())
+    lines = [f"Ranking: {', '.join(ranking.overall.site)}"]
+    lines += [
+        f"Best of {row.sensors} sensor(s): {row.set}; on unseen people {row.detected:.1%} detected "
+        f"at {row.false_alarms_per_hour:.1f} false alarms an hour"
+        for row in best.itertuples()
+    ]
+    return StudyResult(
+        "Where to put the sensors",
+        f"{task} on {cohort.name}: {len(sites)} sites, {len(trials)} events",
+        placement_blocks(tables, cfg.ranking.by, task, cfg.model.name, ships),
+        tables,
+        {name: tables[name] for name in ("ranking", "own_trials", "best_sets") if name in tables},
+        [*lines, *ships],
+        cohort.simulated,
+        warnings,
+    )
+
+
+def _classify(cfg: DictConfig, cohort: Cohort, sets: Units, ranking: Ranking) -> pd.DataFrame:
+    trials, nesting = cut_trials(cohort.recordings, cfg.task.name), own_trials.Nesting(**cfg.recipe)
+    return own_trials.classify_own_trials(cfg.task.name, trials, sets, ranking, nesting, cfg.seed)
+
+
+def _own_trials(
+    cfg: DictConfig,
+    cohort: Cohort,
+    sites: Sequence[str],
+    units: Units,
+    ranking: Ranking,
+    warnings: list[str],
+) -> Tables:
+    top = [units[name] for name in ranking.of_units(units).index[: cfg.own_trials]]
+    sets = {own_trials.ALL: site_sets.joined([tuple(sites)])}
+    sets |= {site_sets.name_of(chosen, units): chosen for chosen in site_sets.combinations_of(top)}
+    if (outcomes := _classify(cfg, cohort, sets, ranking)).empty:
+        warnings.append(
+            f"nobody has {own_trials.FEWEST_TRIALS} trials, so none trains on their own"
+        )
+        return {}
+    if unmixed := sorted(set(outcomes.person[~outcomes.ica_converged])):
+        warnings.append(f"the classifier's ICA did not always converge for {', '.join(unmixed)}")
+    return {
+        "own_trials": own_trials.compare_sets(outcomes),
+        "own_trials_verdicts": outcomes,
+        "times": own_trials.cell_times(outcomes),
+        "anova": own_trials.direction_and_side(outcomes),
+    }
+
+
+def _dependence_on_onsets(
+    cfg: DictConfig,
+    recorded: Cohort,
+    used: Cohort,
+    sites: Sequence[str],
+    units: Units,
+    ranking: Ranking,
+) -> pd.DataFrame:
+    """The ranking and the best unit's detector again, with the onsets estimated in other ways."""
+    weights, first = ranking.of_units(units), ranking.of_units(units).index[0]
+    others = [site for site in sites if site not in units[first]]
+    variants = {
+        "as used": used,
+        "a stricter departure": with_estimated_onsets(recorded, None, 2 * OVER_USUAL),
+        f"without {first}": with_estimated_onsets(recorded, others),
+        "200 ms earlier": _shifted(recorded, used, -0.2),
+        "200 ms later": _shifted(recorded, used, 0.2),
+    }
+    rows = []
+    for name, cohort in variants.items():
+        if not (trials := cut_trials(cohort.recordings, "perturbation")):
+            continue
+        again = rank_sites(trials, sites, seed=cfg.seed, **cfg.ranking)
+        pairs = zip(map(onsets_s, cohort.recordings), map(onsets_s, used.recordings), strict=True)
+        row = {
+            "onsets": name,
+            "trials": len(trials),
+            "shift_median_ms": 1000
+            * np.median([a[0] - b[0] for a, b in pairs if len(a) and len(b)]),
+            "first": again.of_units(units).index[0],
+            "rank_correlation": again.of_units(units).corr(weights, method="spearman"),
+        }
+        if not (outcomes := _classify(cfg, cohort, {first: units[first]}, again)).empty:
+            row |= {
+                "time_mean_ms": outcomes.time_ms.mean(),
+                "sensitivity": outcomes.detected.mean(),
+            }
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _shifted(recorded: Cohort, used: Cohort, shift_s: float) -> Cohort:
+    recordings = [
+        replace(r, events=(replace(r.events[0], onset_s=onsets_s(r)[0] + shift_s),))
+        if r is not before
+        else r
+        for r, before in zip(used.recordings, recorded.recordings, strict=True)
+    ]
+    return replace(used, recordings=tuple(recordings))
+
+
+def _splits(cfg: DictConfig, cohort: Cohort) -> list[Split]:
+    settings = {**cfg.data.split, "kind": "kfold", "folds": cfg.unseen.folds}
+    if cfg.unseen.folds == 1:
+        return [split_from_config(cohort, cfg.data.split)]
+    return [
+        split_from_config(cohort, {**settings, "fold": fold}) for fold in range(cfg.unseen.folds)
+    ]
+
+
+def _unseen(
+    cfg: DictConfig, unseen: Unseen, sites: Sequence[str], units: Units, ranking: Ranking
+) -> tuple[Tables, dict[int, Sites]]:
+    everything, parts = site_sets.joined([tuple(sites)]), list(units.values())
+    by_size = site_sets.sets_by_size(
+        parts, unseen.objective, cfg.unseen.most_sensors, cfg.unseen.beam
+    )
+    by_size.setdefault(len(sites), [everything])
+
+    def described(chosen: Sites) -> dict[str, Any]:
+        name = site_sets.name_of(chosen, units)
+        return {"sensors": len(chosen), "set": name, "objective": unseen.objective(chosen)}
+
+    order = site_sets.forward_selection(parts, unseen.objective, cfg.unseen.greedy_steps)
+    checks = ranking.of_units(units).rename("weight").rename_axis("unit").to_frame()
+    checks["greedy_order"] = pd.array(
+        [order.index(units[n]) + 1 if units[n] in order else None for n in checks.index], "Int64"
+    )
+    checks["alone"] = [unseen.objective(site_sets.joined([units[name]])) for name in checks.index]
+    checks["permutation_drop"] = unseen.permutation_drops(everything, units, cfg.seed)
+    tables = {
+        "best_sets": pd.DataFrame(
+            {**described(s[0]), **unseen.figures_of_choosing(s)} for s in by_size.values()
+        ),
+        "sets": pd.DataFrame(
+            {**described(c), **unseen.figures(c)} for s in by_size.values() for c in s
+        ),
+        "checks": checks.reset_index(),
+    }
+    if "frozen" in cfg.model:
+        tables["ica"] = pd.DataFrame(
+            {"ica": name, **unseen.figures(everything, frozen=frozen)}
+            for name, frozen in (("frozen", True), ("fine-tuned", False))
+        )
+    return tables, {
+        size: sets[0] for size, sets in by_size.items() if size <= cfg.unseen.most_sensors
+    }
+
+
+def _train_winners(
+    config: Mapping[str, Any], winners: Mapping[int, Sites], estimated: bool, warnings: list[str]
+) -> list[str]:
+    """Ordinary runs, which `prefall ship` takes. Everyone helped to choose, so nobody tests."""
+    ships, keys = [], resolved(compose("config"))
+    for size, sites in winners.items():
+        own = {key: value for key, value in with_sites(config, sites).items() if key in keys}
+        own["data"]["split"]["fold"] = "refit"
+        if estimated:
+            own["task"]["estimate_onsets"] = True
+        trial = run_trial(
+            own, job_folder() / f"best-{size}" / f"{own['model']['name']}-{config_hash(own)}"
+        )
+        if trial.status == "finished":
+            ships.append(f"Ship the best of {size}: prefall ship {trial.folder}")
+        else:
+            warnings.append(f"the best set of {size} was not trained for shipping: {trial.cause}")
+    return ships

@@ -1,0 +1,136 @@
+"""How well do the sensors agree with a tape, for each set-up? (Williams et al. 2017)"""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from omegaconf import DictConfig
+
+from prefall.assessments.reach.geometry import FORMULAS, SETUPS, Body, reach_cm
+from prefall.assessments.reach.protocol import measure_reach
+from prefall.assessments.reach.report import agreement_blocks
+from prefall.assessments.reach.score import Profile
+from prefall.cohorts.rows import Row, read_rows
+from prefall.cohorts.simulator.reach import Conditions, simulate_reach
+from prefall.errors import PrefallError
+from prefall.progress import track
+from prefall.readers.read import ReadOptions, read_recording
+from prefall.readers.sheet import to_number
+from prefall.signals.recording import Recording
+from prefall.stats import bootstrap_interval
+from prefall.studies.runner import StudyResult
+
+TABLES = ("reaches", "summary")
+
+
+@dataclass(frozen=True, eq=False)
+class Taped:
+    person: str
+    recording: Recording
+    body: Body
+    tape_cm: tuple[float, ...]
+
+
+def run(cfg: DictConfig) -> StudyResult:
+    if cfg.formula not in FORMULAS:
+        raise PrefallError(f"formula={cfg.formula} is unknown; use {' or '.join(FORMULAS)}")
+    rows, warnings = [], []
+    for test in track(_listed(Path(cfg.table)) if cfg.table else _simulated(cfg), "tests"):
+        found = measure_reach(test.recording, Profile(test.body)).reaches
+        if len(found) != len(test.tape_cm):  # pairing them would be a guess
+            warnings.append(
+                f"{test.recording.name} of {test.person} is left out: {len(found)} reaches were "
+                f"found for {len(test.tape_cm)} taped"
+            )
+            continue
+        for (number, reach), formula, setup in itertools.product(
+            enumerate(found), FORMULAS, SETUPS
+        ):
+            labels = {"person": test.person, "recording": test.recording.name, "reach": number + 1}
+            lengths = {
+                "tape_cm": test.tape_cm[number],
+                "reach_cm": reach_cm(reach.angles, test.body, setup, formula),
+            }
+            rows.append(
+                {**labels, "formula": formula, "setup": setup, **lengths, **vars(reach.angles)}
+            )
+    if not rows:
+        raise PrefallError(
+            f"{cfg.table}: no test can be compared ({warnings[0] if warnings else 'it is empty'}); "
+            "check the files"
+        )
+    reaches = pd.DataFrame(rows).astype({"thigh_deg": float})
+    summary = pd.DataFrame(
+        {"formula": formula, "setup": setup, **agreement(own.dropna(subset="reach_cm"))}
+        for (formula, setup), own in reaches.groupby(["formula", "setup"], sort=False)
+    )
+    return StudyResult(
+        "Functional Reach against a tape",
+        f"{reaches.person.nunique()} people",
+        agreement_blocks(reaches, summary, cfg.formula),
+        {"reaches": reaches, "summary": summary},
+        {"summary": summary},
+        [
+            summary[["formula", "setup", "reaches", "mae_cm", "r", "bias_cm"]].to_string(
+                index=False, float_format="{:.2f}".format, na_rep="–"
+            )
+        ],
+        not cfg.table,
+        warnings,
+    )
+
+
+def agreement(rows: pd.DataFrame) -> dict[str, float]:
+    error_cm = rows.reach_cm - rows.tape_cm
+    low, high = bootstrap_interval(error_cm.abs(), people=rows.person.to_numpy(str))
+    return {
+        "reaches": len(rows),
+        "mae_cm": error_cm.abs().mean(),
+        "mae_low_cm": low,
+        "mae_high_cm": high,
+        "r": rows.reach_cm.corr(rows.tape_cm) if len(rows) > 2 else np.nan,
+        "bias_cm": error_cm.mean(),
+        "lower_limit_cm": error_cm.mean() - 1.96 * error_cm.std(),
+        "upper_limit_cm": error_cm.mean() + 1.96 * error_cm.std(),
+    }
+
+
+def _simulated(cfg: DictConfig) -> Iterator[Taped]:
+    conditions = Conditions(
+        max_knee_deg=cfg.simulator.max_knee_deg, max_spine_curl_deg=cfg.simulator.max_spine_curl_deg
+    )
+    for number in range(cfg.simulator.people):
+        made = simulate_reach(1000 * cfg.seed + number, conditions)
+        body = Body(made.trunk_cm, made.shoulder_cm, made.thigh_cm, made.arm)
+        yield Taped(f"simulated-{number + 1}", made.recording, body, made.tape_cm)
+
+
+def _listed(path: Path) -> Iterator[Taped]:
+    for row in read_rows(path, ["file", "person", "trunk_cm", "tape_cm"], "a table of reach tests"):
+        trunk_cm, shoulder_cm, thigh_cm = (
+            _length(row, f"{part}_cm", row[f"{part}_cm"])
+            if row[f"{part}_cm"] or part == "trunk"
+            else None
+            for part in ("trunk", "shoulder", "thigh")
+        )
+        tape_cm = tuple(
+            _length(row, "tape_cm", text) for text in re.split(r"[\s;|]+", row["tape_cm"])
+        )
+        options = ReadOptions(default_site="sternum", axes=row["axes"] or None, quaternions=True)
+        try:
+            body = Body(trunk_cm or 0, shoulder_cm, thigh_cm, row["arm"].lower() or "right")
+            yield Taped(
+                row["person"], read_recording(path.parent / row["file"], options), body, tape_cm
+            )
+        except PrefallError as error:
+            raise row.error(str(error)) from error
+
+
+def _length(row: Row, column: str, text: str) -> float:
+    if not 0 <= (length_cm := to_number(text)) < 200:
+        raise row.error(f"{column} is '{text}'; give centimetres, with spaces between the reaches")
+    return length_cm

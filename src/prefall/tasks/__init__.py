@@ -1,0 +1,1 @@
+"""What a detector is trained to find, each with its labels, scorer and report sections."""

@@ -1,0 +1,1 @@
+"""A stumble within hours of walking."""

@@ -1,0 +1,1 @@
+"""A slip or a trip, as soon as possible after its onset."""

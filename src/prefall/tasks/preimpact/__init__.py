@@ -1,0 +1,1 @@
+"""A fall, before its impact."""

@@ -1,0 +1,204 @@
+"""One trial: train as a config says, and record how it went in its folder."""
+
+import time
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from omegaconf import OmegaConf
+
+from prefall import compat
+from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.identity import KnownPeople
+from prefall.cohorts.splits import Split
+from prefall.errors import PrefallError, one_line
+from prefall.files import file_sha256, plain, write_csv, write_text
+from prefall.lightning import checkpoints
+from prefall.lightning.build import own_code_sha256
+from prefall.locations import data_root
+from prefall.models import cost
+from prefall.outputs import OWN_FOLDER
+from prefall.progress import say
+from prefall.training import runs
+from prefall.training.cohort import cohort_from_config
+from prefall.training.config import check_settings
+from prefall.training.fit import fit
+from prefall.training.loggers import log_table, trial_logger
+from prefall.training.reproduce import mean_score, reproduced
+from prefall.training.runs import Run, config_hash, read_run, run_outputs, write_run
+from prefall.training.split import split_from_config
+from prefall.training.trainer import is_first_process
+
+
+def run_trial(config: Mapping[str, Any], folder: Path) -> Run:
+    """A finished trial is not run again, a killed one resumes, and a failure is recorded."""
+    earlier = _earlier_run(config, folder)
+    if earlier is None or earlier.status != "finished":
+        with _alone_in(folder):
+            earlier = _earlier_run(config, folder)  # another sweep may have been at it
+            if earlier is None or earlier.status != "finished":
+                return _start_or_resume(config, folder, earlier)
+    cohort = cohort_from_config(OmegaConf.create(config["data"]))
+    if earlier.data_fingerprint != cohort.fingerprint:
+        raise _outdated(folder, "data")
+    if earlier.code_sha256 != own_code_sha256(config["model"]):
+        reproduced(earlier, cohort)
+    say(f"{earlier.name}: already finished")
+    return earlier
+
+
+def _earlier_run(config: Mapping[str, Any], folder: Path) -> Run | None:
+    """The same trial's record, if the folder has one. Anything else in the way is refused."""
+    saved = checkpoints.saved_in(folder)
+    earlier = read_run(folder) if (folder / runs.RECORD).exists() else None
+    if earlier is None and saved:
+        raise PrefallError(f"{saved[0]}: is no trial's checkpoint; choose another folder")
+    if earlier and config_hash(earlier.config) != config_hash(compat.upgraded_config(config)):
+        if earlier.status != "failed" or saved:
+            raise PrefallError(f"{folder}: holds a run with other settings; choose another folder")
+        earlier = None  # such as a typo's, which left nothing but its cause
+    if earlier is None or earlier.status != "finished":
+        run_outputs(folder, *runs.RESULTS, *([] if earlier else [runs.CONFIG]))
+    return earlier
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    if not is_first_process():
+        yield
+        return
+    (folder / OWN_FOLDER).mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / OWN_FOLDER / "training.lock")
+    try:
+        held = lock.acquire(timeout=0)
+    except Timeout:
+        say(f"{folder}: another process is training this trial; waiting for it")
+        held = lock.acquire()
+    with held:
+        yield
+
+
+def _start_or_resume(config: Mapping[str, Any], folder: Path, earlier: Run | None) -> Run:
+    identity = earlier.config_hash if earlier else config_hash(config)
+    run = Run(folder, config, identity, "running", versions=runs.versions())
+    try:
+        check_settings(config)
+        cohort = cohort_from_config(OmegaConf.create(config["data"]))
+        for warning in cohort.warnings if is_first_process() else ():
+            say(f"warning: {one_line(warning)}")
+        split = split_from_config(cohort, config["data"]["split"])
+        run = _with_origins(run, cohort, split)
+    except Exception as error:
+        if earlier and earlier.status != "failed":
+            raise
+        return _failed(earlier or run, error)
+    if earlier and (changed := _what_changed(earlier, run)):
+        if earlier.status != "failed":
+            raise _outdated(folder, changed)
+        checkpoints.remove_from(folder)
+    try:
+        return _train(run, cohort, split)
+    except Exception as error:
+        return _failed(run, error)
+
+
+def _with_origins(run: Run, cohort: Cohort, split: Split) -> Run:
+    """With all that its figures will depend on, beside its config."""
+    config = run.config
+    parents = [read_run(Path(f)) for f in (config["init_from"], config["loss"]["teacher"]) if f]
+    known = runs.known_people(cohort, split, config["data"]["sites"])
+    known["train"] = sum((parent.known["train"] for parent in parents), known["train"])
+    known["val"] = sum((parent.known["val"] for parent in parents), known["val"])
+    trained = sum((parent.known["train"] for parent in parents), KnownPeople())
+    fitted = sum((parent.fitted for parent in parents), KnownPeople())
+    return replace(
+        run,
+        split=plain(asdict(split)),
+        inherited={"train": list(trained.names), "val": list(fitted.names)},
+        known=known,
+        data_fingerprint=cohort.fingerprint,
+        source_fingerprint=cohort.source_fingerprint,
+        simulated=cohort.simulated,
+        code_sha256=own_code_sha256(config["model"]),
+        parents_sha256=[file_sha256(parent.weights_path()) for parent in parents],
+        started_in=str(Path.cwd()),
+        data_root=str(data_root().resolve()),
+    )
+
+
+def _what_changed(earlier: Run, run: Run) -> str:
+    """What would make the earlier run's checkpoints another trial's, if anything."""
+    if earlier.data_fingerprint != run.data_fingerprint:
+        return "data"
+    if earlier.split != run.split:
+        return "split of people"
+    if earlier.format == 1:  # which kept nothing else
+        return ""
+    if earlier.code_sha256 != run.code_sha256:
+        return "model's code"
+    return "init_from or teacher" if earlier.parents_sha256 != run.parents_sha256 else ""
+
+
+def _outdated(folder: Path, what: str) -> PrefallError:
+    return PrefallError(
+        f"{folder}: holds a run whose {what} has since changed; restore it, or use a new folder"
+    )
+
+
+def _train(run: Run, cohort: Cohort, split: Split) -> Run:
+    config, folder, started = run.config, run.folder, time.monotonic()
+    if not is_first_process():
+        fit(config, cohort, split, folder)
+        return run
+    write_run(run)
+    source = "SIMULATED data" if cohort.simulated else cohort.name
+    again = "resuming" if checkpoints.saved_in(folder) else "training"
+    say(f"{run.name}: {again} on {source}, {len(split.train)} people, {len(split.val)} to validate")
+    with trial_logger(config, folder, folder.resolve().parent.name) as logger:
+        fitted = fit(config, cohort, split, folder, [logger])
+        task = fitted.task
+        recordings = task.prepare(cohort.of(split.val)).recordings
+        people = task.by_person(recordings, fitted.traces, fitted.figures["threshold"])
+        logger.log_metrics({f"best/{name}": value for name, value in fitted.figures.items()})
+        log_table(logger, "validation_people", people)
+    with run_outputs(folder, *runs.RESULTS).writing() as staging:
+        write_csv(staging / runs.PEOPLE, people)
+        checkpoints.save({"state_dict": fitted.pipeline.state_dict()}, staging / runs.WEIGHTS)
+    run = replace(
+        run,
+        status="finished",
+        figures=fitted.figures,
+        mean_score=mean_score(fitted.traces),
+        weights_sha256=file_sha256(folder / runs.WEIGHTS),
+        parameters=cost.parameters(fitted.pipeline),
+        operations_per_s=cost.operations_per_s(fitted.pipeline, task.rate_hz),
+        seconds=round(time.monotonic() - started, 1),
+    )
+    write_run(run)
+    checkpoints.remove_from(folder)
+    say(f"{run.name}: validation objective {run.figures['objective']:.4f} in {run.seconds:.0f} s")
+    return run
+
+
+def _failed(run: Run, error: Exception) -> Run:
+    record = run.folder / runs.RECORD
+    if record.exists() and (stored := read_run(run.folder)).status == "finished":
+        return stored  # only the tidying up failed
+    cause = one_line(error)
+    if "PrefallError: " in str(error):  # from a DDP process, with its traceback as text
+        cause = one_line(str(error).rpartition("PrefallError: ")[2])
+    elif not isinstance(error, PrefallError):
+        cause = f"{type(error).__name__}: {cause[-300:]}; see {run.folder / runs.TRACEBACK}"
+        with suppress(PrefallError), run_outputs(run.folder, runs.TRACEBACK).writing() as staging:
+            write_text(staging / runs.TRACEBACK, "".join(traceback.format_exception(error)))
+    run = replace(run, status="failed", cause=cause)
+    if is_first_process():
+        try:
+            write_run(run)
+        except PrefallError:  # a full disk, which is then the likely cause too
+            raise PrefallError(cause) from error
+    return run

@@ -1,1 +1,0 @@
-"""Sweeps, shipping and studies, composed from the other packages."""

@@ -1,5 +1,0 @@
-"""The sensor-placement study (Martelli et al. 2014)."""
-
-from prefall.workflows.studies.placement.study import TABLES, run
-
-__all__ = ["TABLES", "run"]

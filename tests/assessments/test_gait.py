@@ -1,0 +1,52 @@
+"""Gait against optical references, a treadmill's belt, closed loops and the simulator."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from benchmarks import gait as measured
+from prefall.assessments.gait.measure import measure_gait
+from prefall.cohorts.simulator.examples import walk_with_strides
+from prefall.signals.recording import Imu
+
+
+def test_stride_lengths_match_the_cameras(real_data):
+    errors_m = measured.optical(real_data("gaitmap_feet")).error_m
+    assert errors_m.notna().mean() >= 0.95
+    assert errors_m.abs().mean() < 0.04
+
+
+def test_stroke_survivors_walk_at_the_belts_speed(real_data):
+    assert (abs(measured.treadmill(real_data("movingreality"))) <= 0.05).mean() >= 0.9
+
+
+def test_walked_loops_close(real_data):
+    paths = measured.loops(real_data("xio_loops"))
+    assert paths.length_m.tolist() == pytest.approx([60, 25], rel=0.1)
+    assert (paths.start_to_end_m < 0.01 * paths.length_m).all()
+
+
+def test_tilt_matches_the_cameras(real_data):
+    assert max(measured.tilt_rms_deg(real_data("broad")).values()) < 1.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_mounting_gives_the_true_strides(seed):
+    walk, truth = walk_with_strides(seed)
+    turn = Rotation.random(rng=seed).apply
+    sites = {site: Imu(turn(imu.acc_mps2), turn(imu.gyr_radps)) for site, imu in walk.sites.items()}
+    strides = measure_gait(replace(walk, sites=sites)).strides
+    assert len(strides) == pytest.approx(len(truth), abs=2)
+    assert strides.stride_length_m.median() == pytest.approx(
+        np.median([s.length_m for s in truth]), abs=0.03
+    )
+
+
+def test_the_command_gives_the_fixed_keys_and_a_report(cli, tmp_path):
+    cli("data", "simulate", "walk", "--out", "walk.csv")
+    found = cli("gait", "walk.csv", "--out", "out", "--json").json
+    assert {"foot", "start_s", "stride_time_s", "stride_length_m"} <= set(found["strides"][0])
+    assert 0.8 < found["speed_mps"] < 1.8
+    assert "Simulated data" in (tmp_path / "out" / "report.html").read_text()

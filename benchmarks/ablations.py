@@ -14,9 +14,11 @@ from prefall import load_cohort
 from prefall.cohorts.load import pool
 from prefall.detector.alarms import alarm_times_s
 from prefall.lightning.streams import stream
+from prefall.training.config import TrialConfig
 from prefall.training.fit import fit
 from prefall.training.hydra_app import compose, resolved
 from prefall.training.split import split_from_config
+from prefall.training.typed import typed
 
 SFU_FALSE_ALARMS_PER_HOUR = 40
 # These rows also train on SFU's other three people, so that the studied ones stay unseen.
@@ -46,28 +48,30 @@ ROWS = {
 
 
 def main(teacher, *names):
-    own, sfu = load_cohort(TRAINING_COHORTS, rate_hz=100), load_cohort("sfu", rate_hz=100)
+    own = load_cohort(TRAINING_COHORTS, rate_hz=100)
+    sfu = load_cohort("sfu", rate_hz=100)
     studied = [r for r in sfu.recordings if r.subject in STUDIED]
     for name in names or ROWS:
         changes = ROWS[name].replace("TEACHER", teacher).split()
-        config = resolved(
-            compose("config", ["experiment=reference", "trainer.max_epochs=6", *changes])
-        )
-        cohort, split = own, split_from_config(own, config["data"]["split"])
+        cfg = compose("config", ["experiment=reference", "trainer.max_epochs=6", *changes])
+        config = typed(TrialConfig, resolved(cfg))
+        cohort = own
+        split = split_from_config(own, config.data.split)
         if kinds := FROM_SFU.get(name):
             added = [r for r in sfu.recordings if r.kind in kinds and r.subject not in STUDIED]
             cohort = pool([own, replace(sfu, recordings=tuple(added))])
             split = replace(split, train=(*split.train, *sorted({r.person for r in added})))
         fitted = fit(config, cohort, split)
-        task, threshold = fitted.task, fitted.figures["threshold"]
-        unseen = task.tradeoff(studied, stream(fitted.pipeline, studied, task))
+        task = fitted.task
+        threshold = fitted.metrics["threshold"]
+        unseen = task.tradeoff(studied, stream(fitted.pipeline, studied, task), task.lead_ms)
         daily = [r for r in own.of(split.val).recordings if r.kind == "daily"]
         apart, together = (
             sum(len(alarm_times_s(t, threshold)) for t in stream(fitted.pipeline, parts, task))
             for parts in (daily, [joined(daily)])
         )
         print(
-            f"| {name} | {fitted.figures['objective']:.2f} | "
+            f"| {name} | {fitted.metrics['objective']:.2f} | "
             f"{unseen.caught_at(SFU_FALSE_ALARMS_PER_HOUR):.0%} | {apart}, {together} |",
             flush=True,
         )

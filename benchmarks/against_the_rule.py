@@ -13,12 +13,15 @@ from prefall.training.runs import read_sweep
 
 def main(folder):
     runs, _ = read_sweep(folder)
-    (rule,) = [run for run in runs if run.config["model"]["name"] == "threshold"]
-    recordings, task = run_cohort(rule).of(rule.split["val"]).recordings, rule.task()
+    (rule,) = [run for run in runs if run.config.model.name == "threshold"]
+    recordings = run_cohort(rule).of(rule.split["val"]).recordings
+    task = rule.task()
     tradeoffs = {
-        r.name: task.tradeoff(recordings, stream(r.pipeline(), recordings, task)) for r in runs
+        r.name: task.tradeoff(recordings, stream(r.pipeline(), recordings, task), task.lead_ms)
+        for r in runs
     }
-    own, published = tradeoffs.pop(rule.name), rule.config["model"]["threshold"]
+    own = tradeoffs.pop(rule.name)
+    published = rule.config.model.threshold
     per_hour = own.false_alarms(published) / own.hours
     print(f"the rule: {own.caught(published):.1%} at {per_hour:.0f} false alarms an hour")
     for name, tradeoff in tradeoffs.items():

@@ -30,7 +30,8 @@ BELT_SETTLED_S = 10
 def optical(folder, strides_of=find_strides):
     """Each reference stride with the error of its length; NaN if it was not found."""
     options = ReadOptions(default_site="left_foot", rate_hz=204.8, gyr_unit="deg/s", axes="x,y,z")
-    recording, rows = read_recording(folder / "imu_sample.csv", options), []
+    recording = read_recording(folder / "imu_sample.csv", options)
+    rows = []
     for foot, truth in pd.read_csv(folder / "truth.csv").groupby("foot"):
         found = strides_of(recording, f"{foot}_foot")
         pairs = match_events(found.end_s, truth.ic / 204.8, CONTACT_TOLERANCE_S)
@@ -82,7 +83,9 @@ def timed(seconds):
 def by_gaitmap(python, seconds):
     def strides_of(recording, site):
         with tempfile.TemporaryDirectory() as folder:
-            imu, samples, found = recording.site(site), f"{folder}/in.npy", f"{folder}/out.csv"
+            imu = recording.site(site)
+            samples = f"{folder}/in.npy"
+            found = f"{folder}/out.csv"
             np.save(samples, np.c_[imu.acc_mps2, np.degrees(imu.gyr_radps)].astype(float))
             script = Path(__file__).with_name("gait_by_gaitmap.py")
             command = [python, script, samples, str(recording.rate_hz), site, found]
@@ -95,7 +98,8 @@ def by_gaitmap(python, seconds):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gaitmap", metavar="PYTHON")
-    python, root = parser.parse_args().gaitmap, data_root()
+    python = parser.parse_args().gaitmap
+    root = data_root()
     for name in ["prefall", *["gaitmap"] * bool(python)]:
         seconds = []
         method = timed(seconds) if name == "prefall" else by_gaitmap(python, seconds)

@@ -16,7 +16,8 @@ from gaitmap.utils.rotations import get_gravity_rotation, rotate_dataset
 
 warnings.simplefilter("ignore")
 samples, rate, site, out = sys.argv[1:]
-data, hz = pd.DataFrame(np.load(samples), columns=SF_COLS), {"sampling_rate_hz": float(rate)}
+data = pd.DataFrame(np.load(samples), columns=SF_COLS)
+hz = {"sampling_rate_hz": float(rate)}
 # These walks hardly stand still, so gravity is taken where the foot turns least.
 turning = np.linalg.norm(data.iloc[:, 3:], axis=1)
 gravity = data.iloc[:, :3][turning < np.percentile(turning, 15)].median().to_numpy()
@@ -42,9 +43,7 @@ try:
     started = time.process_time()
     table = strides()
 except (ValueError, KeyError, IndexError):  # it found no stride
-    started, table = (
-        time.process_time(),
-        pd.DataFrame(columns=["end_s", "stride_length_m", "speed_mps"]),
-    )
+    started = time.process_time()
+    table = pd.DataFrame(columns=["end_s", "stride_length_m", "speed_mps"])
 print(time.process_time() - started)
 table.to_csv(out, index=False)

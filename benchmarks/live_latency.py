@@ -29,7 +29,8 @@ new MutationObserver(() => {
 
 def send(port, lines, rate_hz):
     """At the recording's own pace. Gives the time at which each sample left."""
-    sent_s, start_s = [], time.time()
+    sent_s = []
+    start_s = time.time()
     with socket.create_connection(("127.0.0.1", port)) as sender:
         sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         sender.sendall(b"".join(lines[:2]))

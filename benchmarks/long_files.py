@@ -25,7 +25,8 @@ def repeated(recording, hours):
 
 
 def main(folder):
-    file, page = folder / "long.csv", folder / "review.html"
+    file = folder / "long.csv"
+    page = folder / "review.html"
     write_recording(file, examples.fall())
     for arguments in (["--help"], ["detect", file]):
         print(f"{arguments[0]}: {np.median([measure(*arguments).seconds for _ in range(5)]):.2f} s")

@@ -18,7 +18,8 @@ class Measured:
 
 
 def measure(*arguments):
-    command, private_kb = [sys.executable, "-m", "prefall", *map(str, arguments)], 0
+    command = [sys.executable, "-m", "prefall", *map(str, arguments)]
+    private_kb = 0
     started_s = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     peak_kb = 0
@@ -32,5 +33,6 @@ def measure(*arguments):
     _, process.returncode, usage = ended
     if process.returncode:
         sys.exit(f"failed: prefall {' '.join(command[3:])}")
-    seconds, cpu_s = time.perf_counter() - started_s, usage.ru_utime + usage.ru_stime
+    seconds = time.perf_counter() - started_s
+    cpu_s = usage.ru_utime + usage.ru_stime
     return Measured(seconds, cpu_s, peak_kb / 1024, private_kb / 1024)

@@ -35,7 +35,8 @@ BROAD_HZ = 1 / 0.0035
 
 def simulated():
     for name, conditions in BODIES.items():
-        errors, stoop_deg = [], conditions.stoop_deg if name.endswith(", given") else None
+        errors = []
+        stoop_deg = conditions.stoop_deg if name.endswith(", given") else None
         for seed in range(1000, 1000 + PEOPLE):
             made = simulate_reach(seed, conditions)
             body = Body(made.trunk_cm, made.shoulder_cm, made.thigh_cm, made.arm, stoop_deg)
@@ -69,7 +70,8 @@ def broad_errors_deg(path):
     segment = Segment(BROAD_HZ, is_trunk=False)
     segment.take(Imu(acc[begin:zero], gyr[begin:zero]))
     segment.calibrate(segment.standing_up())
-    ends, leans = np.arange(zero + segment.step, len(rows), segment.step), []
+    ends = np.arange(zero + segment.step, len(rows), segment.step)
+    leans = []
     for end in ends:
         segment.take(Imu(acc[end - segment.step : end], gyr[end - segment.step : end]))
         lean = segment.look()
@@ -97,10 +99,13 @@ def standing():
             worn = replace(
                 recording, sites={s: recording.sites[s] for s in ("sternum", "left_thigh")}
             )
-            test, passed, most_cm = ReachTest(Profile(Body(50, 40, 42)), worn), False, 0.0
+            test = ReachTest(Profile(Body(50, 40, 42)), worn)
+            passed = False
+            most_cm = 0.0
             for piece in next(blocks_of(worn)).pieces(13):
                 test.feed(piece)
-                passed, most_cm = passed or test.phase != "posture", max(most_cm, abs(test.now_cm))
+                passed = passed or test.phase != "posture"
+                most_cm = max(most_cm, abs(test.now_cm))
             rows.append((recording.activity, passed, len(test.reaches), most_cm))
     table = pd.DataFrame(rows, columns=["activity", "passed", "reaches", "most_cm"])
     print("\nSFU: posture checks passed, and reaches found where there are none")

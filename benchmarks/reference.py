@@ -20,7 +20,7 @@ from prefall import Detector, Imu, load_cohort, score
 from prefall.devices.bench import bench
 from prefall.devices.emulator import emulate
 from prefall.devices.golden import exercise, write_golden
-from prefall.release.headline import as_lines, headline
+from prefall.tasks.cards import as_lines
 
 STUDIED = ("sub1", "sub2", "sub4")  # the SFU people whose errors were looked at
 TRAINING_COHORTS = ("sisfall", "fallalld")
@@ -42,7 +42,7 @@ def cross_validated(folds, recordings):
 
 
 def show(title, scored):
-    print(f"\n{title}", *as_lines(headline(scored.summary)), sep="\n")
+    print(f"\n{title}", *as_lines(scored.task.headline(scored.summary)), sep="\n")
     trials = scored.outcomes.recordings.query("kind != 'fall'")
     fired = trials.assign(fired=trials.false_alarms > 0)
     print("  fired in", fired.groupby("kind").fired.agg(["sum", "size"]).T.to_dict("list"))
@@ -56,7 +56,8 @@ def show(title, scored):
 
 
 def turned(recording, axis, angle_deg):
-    turn, imu = Rotation.from_euler(axis, angle_deg, degrees=True), recording.site("waist")
+    turn = Rotation.from_euler(axis, angle_deg, degrees=True)
+    imu = recording.site("waist")
     vectors = (turn.apply(np.array(v)) for v in (imu.acc_mps2, imu.gyr_radps))
     return replace(recording, sites={"waist": Imu(*vectors)})
 
@@ -106,7 +107,8 @@ def at_equal_false_alarms(ours, theirs, cohorts):
             both = [score(d, unseen(detectors[0], recordings)) for d in detectors]
             own = both[0].summary
             caught += [own.falls * s.tradeoff.caught_at(own.false_alarms_per_hour) for s in both]
-            falls, alarms = falls + own.falls, alarms + own.false_alarms
+            falls += own.falls
+            alarms += own.false_alarms
         print(
             f"  {name}: {caught[0] / falls:.1%} against {caught[1] / falls:.1%} of {falls} falls, "
             f"at {alarms} false alarms"
@@ -136,7 +138,8 @@ def main(shipped, *baselines):
         show(f"sfu, the three {label} people", sfu.only(chosen))
     for folder in (shipped, *baselines):
         file = folder / "detector.onnx"
-        info, timing = Detector(file).info, bench(file, "arm64")
+        info = Detector(file).info
+        timing = bench(file, "arm64")
         print(
             f"\n{info.model}: {file.stat().st_size:,} bytes, {timing.instructions:,} instructions "
             f"for {info.hop} samples, an estimated {timing.p99_ms:.2f} ms"

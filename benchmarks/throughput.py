@@ -19,10 +19,11 @@ from measured import measure
 from prefall.cohorts.splits import split_people
 from prefall.lightning.build import build_pipeline
 from prefall.locations import data_root
-from prefall.tasks.registry import task_from_config
 from prefall.training.cohort import cohort_from_config
-from prefall.training.fit import assemble
+from prefall.training.config import TrialConfig
+from prefall.training.fit import Training
 from prefall.training.hydra_app import compose, resolved
+from prefall.training.typed import typed
 
 STEPS = 200
 
@@ -30,11 +31,14 @@ STEPS = 200
 def step_shares():
     torch.set_num_threads(1)
     cfg = compose("config", ["data=sisfall", "optimizer.cosine=false"])
-    config, cohort = resolved(cfg), cohort_from_config(cfg.data)
-    task = task_from_config(config)
-    pipeline = build_pipeline(config["model"], task)
-    data, module = assemble(config, pipeline, task, cohort, split_people(cohort))
-    optimizer, batches, ticks_s = module.configure_optimizers(), iter(data.train_dataloader()), []
+    config = typed(TrialConfig, resolved(cfg))
+    cohort = cohort_from_config(config.data)
+    task = config.task_for_sensors()
+    pipeline = build_pipeline(config.model, task)
+    data, module = Training(config, pipeline, task, cohort, split_people(cohort)).assemble()
+    optimizer = module.configure_optimizers()
+    batches = iter(data.train_dataloader())
+    ticks_s = []
     for index in range(STEPS):
         times_s = [time.process_time()]
         batch = next(batches)

@@ -21,7 +21,8 @@ LEAST_TURN_DEG = 45
 def labelled_edges_s(file):
     """The start of each phase and the end, on the clock of the first stamp."""
     rows = pd.read_csv(file)
-    time_s, label = (rows.timestamp - rows.timestamp[0]).to_numpy() / 1000, rows.label.to_numpy()
+    time_s = (rows.timestamp - rows.timestamp[0]).to_numpy() / 1000
+    label = rows.label.to_numpy()
     starts = np.flatnonzero(np.r_[True, label[1:] != label[:-1]])
     active = [time_s[i] for i in starts if label[i] != "SEATED"]
     return np.r_[active[:5], time_s[label != "SEATED"][-1]]
@@ -47,7 +48,8 @@ def mobgap(folder):
         pd.read_csv(folder / f"{name}.csv").query("system == 'Stereophoto'")
         for name in ("walking_bouts", "initial_contacts", "turns")
     )
-    step_counts, turn_counts = np.zeros(3, int), np.zeros(3, int)
+    step_counts = np.zeros(3, int)
+    turn_counts = np.zeros(3, int)
     for name, own in bouts.groupby("recording"):
         options = ReadOptions(("lower_back",), axes="up,right,forward", gyr_unit="deg/s")
         recording = read_recording(folder / "imu" / f"{name}.csv", options)
@@ -56,7 +58,8 @@ def mobgap(folder):
         steps_s = find_steps(motion)
         for bout in own.itertuples():
             mine = f"recording == '{name}' and bout == {bout.bout}"
-            middle_s, half_s = (bout.start_s + bout.end_s) / 2, (bout.end_s - bout.start_s) / 2
+            middle_s = (bout.start_s + bout.end_s) / 2
+            half_s = (bout.end_s - bout.start_s) / 2
             inside = steps_s[abs(steps_s - middle_s) <= half_s + STEP_TOLERANCE_S]
             found = match_events(inside, contacts.query(mine).time_s, STEP_TOLERANCE_S)
             step_counts += (len(found), len(found.invented), len(found.missed))

@@ -41,7 +41,8 @@ class Runner:
         self.info = read_info(self._session.get_modelmeta().custom_metadata_map)
         size = {given.name: given.shape for given in self._session.get_inputs()}["state"]
         self._imu = np.zeros((self.info["hop"], len(self.info["channels"])), np.float32)
-        self._score, self._alarm = np.zeros(1, np.float32), np.zeros(1, bool)
+        self._score = np.zeros(1, np.float32)
+        self._alarm = np.zeros(1, bool)
         # Two states take turns as `state` and `next_state`, in arrays that are bound once.
         self._states = np.zeros((2, *size), np.float32)
         self._bindings = [self._bind(*self._states), self._bind(*self._states[::-1])]
@@ -106,7 +107,8 @@ def check(runner: Runner, golden: Path, least_calls: int = 1) -> dict:
     """Stream the golden vectors from switch-on, as often as it takes to time `least_calls`."""
     rows, threshold, tolerance = read_golden(golden, runner.info)
     hops = rows[:, :-2].reshape(len(rows), runner.info["hop"], -1)
-    took_ms, outputs = [], np.empty((len(rows), 2))
+    took_ms = []
+    outputs = np.empty((len(rows), 2))
     while len(took_ms) < least_calls:
         runner.reset()
         for call, imu in enumerate(hops):
@@ -135,7 +137,8 @@ def check(runner: Runner, golden: Path, least_calls: int = 1) -> dict:
 
 def watch(runner: Runner, lines: Iterable[str]) -> None:
     """Print each alarm as it comes. A line is one sample's channels, with commas in between."""
-    width, hop = len(runner.info["channels"]), []
+    width = len(runner.info["channels"])
+    hop = []
     for index, line in enumerate(filter(str.strip, lines)):
         try:
             hop.append(np.array(line.split(","), np.float32).reshape(width))

@@ -10,4 +10,5 @@ class Terminated(BaseException):
 
 
 def one_line(message: object) -> str:
+    """With each run of white space as one space."""
     return " ".join(str(message).split())

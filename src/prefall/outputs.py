@@ -19,7 +19,7 @@ from typing import Any
 from prefall import compat
 from prefall.errors import PrefallError
 from prefall.files import atomic, file_sha256, read_versioned_json, write_json
-from prefall.progress import say
+from prefall.progress import log_line
 
 OWN_FOLDER = ".prefall"
 RECEIPT_FORMAT = 1
@@ -148,4 +148,4 @@ def _back_up(path: Path) -> None:
     names = (f"{path.name}.bak{number or ''}" for number in itertools.count())
     copy = next(free for free in map(path.with_name, names) if not os.path.lexists(free))
     shutil.copy2(path, copy)
-    say(f"{path}: has no receipt and may have been edited, so a copy is kept as {copy.name}")
+    log_line(f"{path}: has no receipt and may have been edited, so a copy is kept as {copy.name}")

@@ -14,5 +14,5 @@ def track(items: Iterable[T], what: str, total: int | None = None) -> Iterable[T
     return tqdm(items, desc=what, total=total, delay=1, leave=False, disable=None)
 
 
-def say(message: str) -> None:
+def log_line(message: str) -> None:
     tqdm.write(message, file=sys.stderr)

@@ -86,7 +86,8 @@ def poisson_interval(count: int, level: float = 0.95) -> tuple[float, float]:
 
 def binomial_interval(hits: int, trials: int, level: float = 0.95) -> tuple[float, float]:
     """Clopper and Pearson's exact interval for a share of independent trials."""
-    tail, misses = (1 - level) / 2, trials - hits
+    tail = (1 - level) / 2
+    misses = trials - hits
     low = float(special.betaincinv(hits, misses + 1, tail)) if hits else 0.0
     high = float(special.betaincinv(hits + 1, misses, 1 - tail)) if misses else 1.0
     return low, high
@@ -102,7 +103,8 @@ def fisher_exact(counts: ArrayLike) -> float:
     if table.shape not in ((2, 2), (2, 3)) or (table < 0).any():
         raise ValueError(f"expected 2×2 or 2×3 counts, got {table.tolist()}")
     table = np.pad(table, ((0, 0), (0, 3 - table.shape[1])))
-    totals, row = table.sum(axis=0), table[table.sum(axis=1).argmin()]
+    totals = table.sum(axis=0)
+    row = table[table.sum(axis=1).argmin()]
     ways = [_log_binomials(total) for total in totals]
     observed = sum(way[count] for way, count in zip(ways, row, strict=True))
     all_ways = _log_binomials(totals.sum())[row.sum()]

@@ -5,12 +5,13 @@ import pytest
 import torch
 from trained import tiny_config
 
-from prefall.lightning.augment import Augment
-from prefall.lightning.crops import Crops, Shape
+from prefall.lightning.augment import Augmentation
+from prefall.lightning.crops import Batch, Crops, Shape
 from prefall.lightning.loss import Loss
 from prefall.lightning.muon import Muon
 from prefall.signals.recording import AXES, Event, Imu, Recording, channel_names
-from prefall.tasks.registry import task_from_config
+from prefall.training.config import TrialConfig
+from prefall.training.typed import typed
 
 CHANNELS = channel_names(["waist"])
 
@@ -24,7 +25,7 @@ def clocked(*events, cohort="c"):
 
 
 def crops(shape, recordings=None, **settings):
-    task = task_from_config(tiny_config("task.positive_s=0.3"))
+    task = typed(TrialConfig, tiny_config("task.positive_s=0.3")).task_for_sensors()
     return Crops(recordings or [clocked(Event("fall", impact_s=8.0))], task, shape, **settings)
 
 
@@ -33,7 +34,7 @@ def test_labels_stay_with_their_samples(stretch):
     shape = Shape(2, 60, 110, 1 + stretch)
     source = crops(shape)
     batch = source.read(source.draw(np.random.default_rng(0), 1, 50, 50), 0)
-    x, target, weight, _ = Augment(stretch=stretch)(batch, CHANNELS, shape)
+    x, target, weight, _ = Augmentation(stretch=stretch)(batch, CHANNELS, shape)
     time_s = x[:, 0, -shape.scored :]
     assert x.shape == (100, 6, 220)
     assert (target[:50].sum(1) > 15).all()
@@ -59,7 +60,7 @@ def test_a_turned_or_mirrored_mount_is_still_physics():
     """Gravity as the sensor sees it obeys du/dt = u × ω in every frame."""
     up, gyr = torch.randn(200, 3), torch.randn(200, 3)
     x = torch.stack([torch.cat([up, gyr], 1), torch.cat([torch.linalg.cross(up, gyr), gyr], 1)], 2)
-    y = Augment(rotation_deg=40, mirror=0.5)((x, None, None, None), CHANNELS, None).x
+    y = Augmentation(rotation_deg=40, mirror=0.5)(Batch(x, None, None, None), CHANNELS, None).x
     torch.testing.assert_close(
         y[:, :3, 1], torch.linalg.cross(y[:, :3, 0], y[:, 3:, 0]), atol=1e-5, rtol=0
     )
@@ -68,7 +69,9 @@ def test_a_turned_or_mirrored_mount_is_still_physics():
 
 def test_a_mirror_swaps_the_sides():
     names = channel_names(["left_foot", "right_foot"], AXES[:3])
-    y = Augment(mirror=1)((torch.arange(1.0, 7)[None, :, None], None, None, None), names, None).x
+    y = Augmentation(mirror=1)(
+        Batch(torch.arange(1.0, 7)[None, :, None], None, None, None), names, None
+    ).x
     assert y.flatten().tolist() == [4, -5, 6, 1, -2, 3]
 
 
@@ -76,8 +79,8 @@ def test_only_events_sink_and_along_gravity():
     x = torch.tensor([3.0, 0, 4, 0, 0, 0])[None, :, None].repeat(400, 1, 200)
     target = torch.zeros(400, 100)
     target[:200, 60:80] = 1
-    batch = (x, target, None, None)
-    change = Augment(sink_mps=2)(batch, CHANNELS, Shape(2, 50, 100)).x - x
+    batch = Batch(x, target, None, None)
+    change = Augmentation(sink_mps=2)(batch, CHANNELS, Shape(2, 50, 100)).x - x
     gained_mps = change.sum(2) / 100
     assert change[200:].abs().max() == 0 and change[:, :, :105].abs().max() == 0
     torch.testing.assert_close(gained_mps[:, 0] * 4, gained_mps[:, 2] * 3)
@@ -88,7 +91,7 @@ def test_shaking_is_the_fast_part_of_crops_without_an_event():
     fast = torch.sin(torch.arange(200) * 2 * np.pi / 10)
     x = torch.cat([100 * fast.expand(50, 6, -1), 9.8 + fast.expand(50, 6, -1)])
     segment = torch.arange(-50, 50)
-    change = Augment(shake=1)((x, None, None, segment), CHANNELS, Shape(2, 50, 100)).x - x
+    change = Augmentation(shake=1)(Batch(x, None, None, segment), CHANNELS, Shape(2, 50, 100)).x - x
     assert 0.8 < change[..., 20:-20].abs().max() < 1.05 and change.mean().abs() < 0.02
 
 
@@ -96,7 +99,9 @@ def test_a_join_favours_another_posture_and_spares_the_event():
     torch.manual_seed(0)
     kinds = torch.tensor([9.0, 8.0, 0.0]).repeat_interleave(1000)  # events, upright and lying
     x, segment = kinds[:, None, None].expand(-1, 6, 200), torch.arange(-1000, 2000)
-    events = Augment(join=1)((x, None, None, segment), CHANNELS, Shape(2, 40, 120)).x[:1000]
+    events = Augmentation(join=1)(Batch(x, None, None, segment), CHANNELS, Shape(2, 40, 120)).x[
+        :1000
+    ]
     assert (events[..., -80:] == 9).all() and (events[..., 0] != 9).all()
     # The better of two even draws is the lying one three times in four.
     assert (events[:, 0, 0] == 0).float().mean().item() == pytest.approx(0.75, abs=0.05)

@@ -15,7 +15,8 @@ from prefall.detector.stream import Detector
 from prefall.devices.golden import bad_samples
 from prefall.lightning.streams import stream
 from prefall.readers.read import read_recording
-from prefall.release.candidate import Candidate
+from prefall.release.candidate import ShipOptions
+from prefall.release.detector_candidate import DetectorCandidate
 from prefall.signals.recording import AXES, GRAVITY_MPS2
 from prefall.training.reproduce import run_cohort
 from prefall.training.trial import run_trial
@@ -31,7 +32,7 @@ def shipped(request, tmp_path_factory):
     run = run_trial(config, tmp_path_factory.mktemp("run"))
     assert run.status == "finished", run.cause
     cohort = run_cohort(run)
-    file = Candidate(run).finish(cohort, None, false_alarms_per_hour=100).file
+    file = DetectorCandidate(run, ShipOptions(false_alarms_per_hour=100)).export(cohort, None).file
     return run, file, cohort.of(run.split["test"]).recordings
 
 

@@ -18,5 +18,5 @@ BRIEF = [
 def test_it_catches_most_falls_of_people_it_never_saw(cli, untimed, tmp_path, model):
     cli("train", *BRIEF, f"model={model}", *FEW_TREES.get(model, []), "hydra.run.dir=run")
     test = cli("ship", "run", "--json").json["test"]
-    assert read_run(tmp_path / "run").figures["objective"] >= 0.8
+    assert read_run(tmp_path / "run").metrics["objective"] >= 0.8
     assert test["caught"] >= 0.75 and test["specificity"] >= 0.85

@@ -19,6 +19,7 @@ from prefall.models.cnn import Cnn
 from prefall.models.graph import FLOAT, Graph
 from prefall.models.ica_mlp import IcaMlp
 from prefall.models.stages.motion import LENGTHS, Motion
+from prefall.models.stages.motion_loop import motion_by_loop
 from prefall.models.stages.posture import Posture
 from prefall.models.stages.recurrences import chained_turns, leaky_sum
 from prefall.models.trees import Trees
@@ -96,7 +97,7 @@ def test_most_of_motion_is_the_same_anywhere_round_the_belt(yaw_deg, seed):
 
 
 @pytest.mark.parametrize("hop", [1, 4])
-def test_the_graph_follows_two_sites_through_a_violent_spin_as_torch_does(hop):
+def test_torch_and_the_graph_follow_two_sites_through_a_violent_spin_as_the_plain_loop_does(hop):
     names = channel_names(["waist", "sternum"])
     stage, graph = Motion(names, 100, hop), Graph("imu", hop)
     x = RNG.normal(np.tile([0, 0, 9.8, 3, -3, 16], 2), 1, (2000, 12)).astype("f4")
@@ -105,7 +106,10 @@ def test_the_graph_follows_two_sites_through_a_violent_spin_as_torch_does(hop):
     )
     model = graph.finish([inputs], {stage.emit(graph, "imu"): output}, streaming=False)
     (found,) = InferenceSession(model.SerializeToString()).run(None, {"imu": x})
-    np.testing.assert_allclose(found.T, stage(torch.from_numpy(x.T[None]))[0], atol=1e-3)
+    sites = np.hsplit(x.reshape(-1, hop, 12).mean(1, dtype="f8"), 2)
+    expected = np.hstack([list(motion_by_loop(means, hop / 100)) for means in sites])
+    np.testing.assert_allclose(found, expected, atol=1e-3)
+    np.testing.assert_allclose(stage(torch.from_numpy(x.T[None]))[0].T, expected, atol=1e-3)
 
 
 def test_a_crop_with_its_context_scores_as_the_whole_stream():

@@ -13,7 +13,8 @@ from prefall.cohorts.simulator import examples
 from prefall.lightning import checkpoints
 from prefall.lightning.streams import stream
 from prefall.locations import EXPORT
-from prefall.release.candidate import Candidate
+from prefall.release.candidate import ShipOptions
+from prefall.release.detector_candidate import DetectorCandidate
 from prefall.training.runs import read_run
 
 STORED = Path(__file__).with_name("stored") / "1"
@@ -30,7 +31,7 @@ def test_a_runs_weights_score_as_the_file_that_was_shipped_from_them():
     (trace,) = stream(run.pipeline(), [fall], run.task())
     shipped = prefall.Detector(STORED / "detector.onnx")
     assert trace.score == pytest.approx(shipped.run(fall).score, abs=1e-4)
-    assert Candidate(run).info.config_hash == shipped.info.config_hash
+    assert DetectorCandidate(run, ShipOptions()).info.config_hash == shipped.info.config_hash
 
 
 def test_a_checkpoint_fits_its_run():

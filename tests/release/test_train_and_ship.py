@@ -34,9 +34,9 @@ def test_a_sweep_leaves_trials_and_groups_its_seeds(swept):
     runs = [read_run(path.parent) for path in swept.glob("*/run.json")]
     board = pd.read_csv(swept / "leaderboard.csv").set_index("settings")
     assert len(runs) == 4 and board.repeats.tolist() == [2, 2]
-    wide = [run for run in runs if run.config["model"]["width"] == 16]
+    wide = [run for run in runs if run.config.model.arguments["width"] == 16]
     assert board.objective["model.width=16"] == pytest.approx(
-        sum(r.figures["objective"] for r in wide) / 2
+        sum(r.metrics["objective"] for r in wide) / 2
     )
     assert len({json.dumps(run.split) for run in runs}) == 1
     split = runs[0].split
@@ -48,7 +48,7 @@ def test_a_sweep_leaves_trials_and_groups_its_seeds(swept):
 
 def test_the_shipped_file_is_the_one_that_was_scored(cli, sweep, untimed):
     shipped = cli("ship", sweep, "--out", "out", "--json").json
-    assert read_run(sweep / shipped["trial"]).config["seed"] == 0
+    assert read_run(sweep / shipped["trial"]).config.seed == 0
     assert shipped["timing"] is None and any("ARM was not timed" in w for w in shipped["warnings"])
     evaluated = cli("evaluate", "out/detector.onnx", TINY[0], "--json").json
     assert evaluated["summary"] == shipped["test"]
@@ -112,7 +112,9 @@ def test_folds_are_tested_through_their_own_files_and_the_refit_ships(cli, tmp_p
 
 
 def test_fine_tuning_starts_from_the_weights_and_keeps_their_people(cli, swept, tmp_path):
-    first = next(r for r in map(read_run, swept.glob("cnn-*")) if r.config["model"]["width"] == 16)
+    first = next(
+        r for r in map(read_run, swept.glob("cnn-*")) if r.config.model.arguments["width"] == 16
+    )
     same = [*TINY, "model.width=16", f"init_from={first.folder}"]
     assert (
         cli(

@@ -8,9 +8,10 @@ from pinned import pinned_json
 
 from prefall.cohorts.load import load_cohort
 from prefall.detector.stream import Detector
-from prefall.release import candidate as export
+from prefall.release import detector_candidate as export
 from prefall.studies.placement.ranking import rank_sites
 from prefall.studies.placement.trials import cut_trials
+from prefall.tasks.perturbation.task import Perturbation
 
 
 @pytest.mark.parametrize(
@@ -20,7 +21,9 @@ from prefall.studies.placement.trials import cut_trials
 def test_the_ranking_finds_where_the_response_was_planted(planted):
     options = {"protocol": "slips", "people": 2, "trials": 1, "planted": planted}
     recordings = load_cohort("simulator", options={"simulator": options}).recordings
-    ranking = rank_sites(cut_trials(recordings, "perturbation"), list(recordings[0].sites))
+    ranking = rank_sites(
+        cut_trials(recordings, Perturbation), list(recordings[0].sites), "weight", 0.95, 500
+    )
     assert len(ranking.overall) == 15
     assert set(ranking.overall.site[: len(planted)]) == set(planted)
 

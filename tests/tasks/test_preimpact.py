@@ -8,9 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prefall.detector.alarms import Trace, alarm_times_s, step_times_s
+from prefall.detector.stream import Decisions, Detector
+from prefall.locations import REFERENCE_DETECTOR
 from prefall.signals.recording import Event, Imu, Recording
+from prefall.tasks.perturbation.tradeoff import PerturbationTradeoff
 from prefall.tasks.preimpact.scorer import breakdown, judge, summarise
-from prefall.tasks.tradeoff import PerturbationTradeoff, Tradeoff
+from prefall.tasks.preimpact.tradeoff import FallTradeoff
+from prefall.tasks.scored import Scored
 
 
 def recording(seconds, *impacts_s, subject="a", contact_s=None):
@@ -42,7 +46,9 @@ def test_a_fall_with_its_impact_at_ten_seconds(alarms_s, outcome, early_alarms):
 
 
 def test_compute_time_adds_to_the_lead_needed():
-    outcomes = judge([recording(15, 10.0)] * 2, [[9.923], [9.924]], compute_ms=2)
+    info = replace(Detector(REFERENCE_DETECTOR).info, min_lead_ms=75, compute_ms=2)
+    fired = [Decisions(np.array([at_s]), np.ones(1), np.ones(1, bool)) for at_s in (9.923, 9.924)]
+    outcomes = Scored(info, [recording(15, 10.0)] * 2, fired, [0.5, 0.5]).outcomes
     assert outcomes.falls.outcome.tolist() == ["caught", "late"]
 
 
@@ -90,7 +96,7 @@ def test_a_threshold_keeps_its_budget_and_agrees_with_the_scorer(seed, budget):
     traces = [
         Trace(np.arange(len(r)) / 10, (rng.random(len(r)) ** 30).astype("f4")) for r in recordings
     ]
-    tradeoff = Tradeoff(recordings, traces)
+    tradeoff = FallTradeoff(recordings, traces)
     threshold = tradeoff.threshold_for(budget)
     summary = summarise(judge(recordings, [alarm_times_s(t, threshold) for t in traces]), 0)
     assert summary.false_alarms_per_hour <= budget + 1e-9
@@ -102,7 +108,7 @@ def test_a_threshold_keeps_its_budget_and_agrees_with_the_scorer(seed, budget):
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("budget", [0, 60, 300])
-@pytest.mark.parametrize("kind", [Tradeoff, PerturbationTradeoff])
+@pytest.mark.parametrize("kind", [FallTradeoff, PerturbationTradeoff])
 def test_no_threshold_within_the_budget_does_better(kind, budget, seed):
     """Against trying every score that occurs."""
     rng = np.random.default_rng(seed)

@@ -61,7 +61,7 @@ def test_a_killed_search_ends_with_its_total_and_no_repeat(tmp_path):
     assert [run.status for run in sweep.runs] == ["finished"] * 4
     study = optuna.load_study(study_name=None, storage=f"sqlite:///{tmp_path}/search.db")
     told = sorted(trial.values for trial in study.trials)
-    assert told == sorted([run.figures["objective"], run.operations_per_s] for run in sweep.runs)
+    assert told == sorted([run.metrics["objective"], run.operations_per_s] for run in sweep.runs)
     front = sweep.leaderboard[sweep.leaderboard.pareto]
     assert set(zip(front.objective, front.operations_per_s, strict=True)) == {
         tuple(t.values) for t in study.best_trials
@@ -119,7 +119,7 @@ def test_two_processes_validate_as_one_does(tmp_path, launch):
     curve = curve.dropna(subset="val/objective").reset_index()
     assert len(curve) == 2
     best = curve.loc[curve["val/objective"].idxmax()]
-    for name, value in read_run(record.parent).figures.items():
+    for name, value in read_run(record.parent).metrics.items():
         assert best[f"val/{name}"] == pytest.approx(value, abs=1e-5)
 
 

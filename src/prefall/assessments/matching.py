@@ -47,7 +47,8 @@ def match_events(found_s: ArrayLike, reference_s: ArrayLike, tolerance_s: float)
 
     Times need not be sorted. An event whose time is NaN finds no partner.
     """
-    found, reference = np.asarray(found_s, float), np.asarray(reference_s, float)
+    found = np.asarray(found_s, float)
+    reference = np.asarray(reference_s, float)
     order = np.argsort(reference)[: np.count_nonzero(~np.isnan(reference))]
     first = np.searchsorted(reference[order], found - tolerance_s - _ROUNDING_S, side="left")
     last = np.searchsorted(reference[order], found + tolerance_s + _ROUNDING_S, side="right")

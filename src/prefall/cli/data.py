@@ -55,9 +55,11 @@ def _terms(name: str) -> list[str]:
 def _list(args: argparse.Namespace) -> Output:
     from prefall.cohorts import catalogue
 
-    cohorts, lines = [], []
+    cohorts = []
+    lines = []
     for name in catalogue.public_names():
-        about, folder = catalogue.about(name), catalogue.folder_of(name, args.root)
+        about = catalogue.about(name)
+        folder = catalogue.folder_of(name, args.root)
         present = catalogue.is_present(name, args.root)
         facts = {key: getattr(about, key) for key in ("summary", "licence", "citation", "url")}
         how = catalogue.how_to_get(name)
@@ -73,7 +75,8 @@ def _download(args: argparse.Namespace) -> Output:
     from prefall.cohorts.download import download
 
     name = args.name.lower()
-    fetched, folder = download(name, args.root, args.url), folder_of(name, args.root)
+    fetched = download(name, args.root, args.url)
+    folder = folder_of(name, args.root)
     lines = [f"{name} is {'now' if fetched else 'already'} in {folder}", *_terms(name)]
     return Output({"name": name, "folder": folder, "downloaded": fetched}, lines)
 
@@ -83,7 +86,8 @@ def _check(args: argparse.Namespace) -> Output:
     from prefall.cohorts.load import load_cohort
 
     cohort = load_cohort(args.names, args.root)
-    groups, findings = check.contents(cohort), check.findings(cohort)
+    groups = check.contents(cohort)
+    findings = check.findings(cohort)
     sites = list(dict.fromkeys(site for r in cohort.recordings for site in r.sites))
     rates_hz = sorted({round(r.rate_hz, 1) for r in cohort.recordings})
     public = [name.lower() for name in args.names if name.lower() in catalogue.public_names()]
@@ -126,7 +130,8 @@ def _simulate(args: argparse.Namespace) -> Output:
     recording = EXAMPLES[args.name](args.seed)
     with outputs.writing() as folder:
         write_recording(folder / args.out.name, recording)
-    sites, duration_s = list(recording.sites), recording.duration_s
+    sites = list(recording.sites)
+    duration_s = recording.duration_s
     lines = [f"Simulated {duration_s:.0f} s at {', '.join(sites)}: {args.out}"]
     for event in recording.events:
         times = {"onset": event.onset_s, "impact": event.impact_s}

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Output:
     from prefall.release.evaluate import evaluate
-    from prefall.release.headline import as_lines, headline
+    from prefall.tasks.cards import as_lines
 
     people = [name.strip() for name in args.people.split(",") if name.strip()]
     result = evaluate(args.model, args.overrides, people, args.include_fitted, args.out)
@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> Output:
     label = SIMULATED * result.simulated
     lines = [
         f"{scored.summary.people} people of {result.cohort}{label}:",
-        *as_lines(headline(scored.summary)),
+        *as_lines(scored.task.headline(scored.summary)),
         *([f"Report: {args.out / 'report.html'}"] if args.out else []),
     ]
     return Output(data, lines, result.warnings)

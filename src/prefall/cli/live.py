@@ -97,7 +97,8 @@ def run_live(
     plan = replace(
         plan, rule=parse_rule(args.rule), detector=detector, must_see_falls=must_see_falls
     )
-    in_real_time, options = is_live(args) or bool(args.replay), read_options(args, quaternions)
+    in_real_time = is_live(args) or bool(args.replay)
+    options = read_options(args, quaternions)
     page = None if args.no_page else args.page or ("0" if in_real_time else None)
     live = Live(plan, alerter, Showing(page, args.wait_for_page, unit, args.person))
     source: Any

@@ -72,7 +72,11 @@ def run(args: argparse.Namespace) -> Output:
     log = args.history / f"{name}.jsonl"
     history = read_history(log) if name else History()
     data: dict[str, Any] = {}
-    lines, warnings, exit_code, test, simulated = [], [], 0, None, False
+    lines = []
+    warnings = []
+    exit_code = 0
+    test = None
+    simulated = False
     outputs = Outputs("reach", args.out, ["report.html"], args.files) if args.out else None
     if args.files or args.listen is not None or not name:
         plan = WatchPlan(
@@ -83,10 +87,12 @@ def run(args: argparse.Namespace) -> Output:
         )
         live = run_live(args, plan, args.unit, not args.no_quaternions)
         assert live.watch and live.watch.test
-        test, simulated = live.watch.test, live.watch.simulated
+        test = live.watch.test
+        simulated = live.watch.simulated
         result = test.result()
         data, fall_lines, exit_code = fall_output(live)
-        data, warnings = {**plain(result), **data}, [*live.warnings, *result.warnings]
+        data = {**plain(result), **data}
+        warnings = [*live.warnings, *result.warnings]
         each = ", ".join(length_text(reach.reach_cm, args.unit) for reach in result.reaches)
         score = f"Reach: {length_text(result.score_cm, args.unit)}{SIMULATED * simulated}"
         lines = [score, *verdict(result, args.unit), f"Each: {each or 'none'}", *fall_lines]

@@ -111,7 +111,8 @@ def _apply(args: argparse.Namespace) -> Output:
     from prefall.assessments.scale.scale import LEVELS, read_scale
 
     outputs = one_output("scale apply", args.out, [args.table, args.scale]) if args.out else None
-    scale, table = read_scale(args.scale), read_people(args.table, args.id)
+    scale = read_scale(args.scale)
+    table = read_people(args.table, args.id)
     names = [item.feature for item in scale.items]
     columns = {name.lower(): name for name in table.cells}
     if absent := [name for name in names if name.lower() not in columns]:

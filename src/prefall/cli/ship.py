@@ -2,14 +2,9 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from prefall.cli.arguments import not_negative, positive
 from prefall.cli.output import SIMULATED, Output
-from prefall.errors import PrefallError
-
-if TYPE_CHECKING:
-    from prefall.release.contest import Contest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,66 +34,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
+    from prefall.release.candidate import ShipOptions
     from prefall.release.contest import read_contest
-    from prefall.release.headline import as_lines, deadline, headline
-    from prefall.release.ship import ship
+    from prefall.release.ship import DETECTOR, REPORT, ship
 
-    contest = read_contest(args.folder, args.like)
-    if contest.task == "balance_loss":
-        return _ship_balance(contest, args)
-    shipment = ship(
-        contest, args.out, args.false_alarms_per_hour, args.compute_budget_ms, args.against
-    )
-    info = shipment.validation.info
+    options = ShipOptions(args.false_alarms_per_hour, args.compute_budget_ms, args.against)
+    shipment = ship(read_contest(args.folder, args.like), options, args.out)
+    trial = shipment.run
     data = {
-        "detector": shipment.out / "detector.onnx",
-        "report": shipment.out / "report.html",
-        "trial": shipment.trial,
-        "task": info.task,
-        "simulated": info.simulated,
-        "threshold": info.threshold,
-        "validation": shipment.validation.summary,
-        "test": shipment.test.summary if shipment.test else None,
+        "detector": shipment.out / DETECTOR,
+        "report": shipment.out / REPORT,
+        "trial": trial.name,
+        "task": trial.config.task.name,
+        "simulated": trial.simulated,
         "times_tested": shipment.times_tested,
-        "timing": shipment.timing,
         "parity": shipment.parity,
-        "size_bytes": shipment.size_bytes,
-        "changes": shipment.against,
+        **shipment.findings.json,
     }
-    label = SIMULATED * info.simulated
     lines = [
-        f"Shipped {shipment.trial}{label}.",
-        f"{shipment.whose_figures()}:",
-        *as_lines([*headline(shipment.shown.summary), deadline(shipment.timing)]),
-        *([] if shipment.against is None else [shipment.won_and_lost()]),
+        f"Shipped {trial.name}{SIMULATED * trial.simulated}.",
+        f"{shipment.whose_metrics()}:",
+        *shipment.findings.lines,
         f"Detector: {data['detector']}",
         f"Report:   {data['report']}",
-    ]
-    return Output(data, lines, shipment.warnings)
-
-
-def _ship_balance(contest: "Contest", args: argparse.Namespace) -> Output:
-    from prefall.release.ship_balance import ship_balance
-
-    if (args.false_alarms_per_hour, args.compute_budget_ms, args.against) != (None, None, None):
-        raise PrefallError(f"{args.folder}: a balance_loss model does not stream; give only --out")
-    shipment = ship_balance(contest, args.out)
-    data = {
-        "detector": shipment.out / "detector.onnx",
-        "report": shipment.out / "report.html",
-        "trial": shipment.trial,
-        "task": "balance_loss",
-        "simulated": shipment.simulated,
-        "people": shipment.people,
-        "times_tested": shipment.times_tested,
-        "parity": shipment.parity,
-    }
-    shown = shipment.people[["person", "auroc", "aupr", "incidence", "reduction", "sensitivity"]]
-    lines = [
-        f"Shipped {shipment.trial}{SIMULATED * shipment.simulated}.",
-        f"{shipment.whose_figures}:",
-        shown.to_string(index=False, float_format="{:.3f}".format),
-        f"Model:  {data['detector']} (for 'prefall review --model')",
-        f"Report: {data['report']}",
     ]
     return Output(data, lines, shipment.warnings)

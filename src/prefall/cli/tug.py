@@ -46,7 +46,9 @@ def run(args: argparse.Namespace) -> Output:
     from prefall.readers.sensors import recordings_in
 
     paths = [path for given in args.files for path in recordings_in(given)]
-    options, results, unread = read_options(args, any_mounting=True), {}, []
+    options = read_options(args, any_mounting=True)
+    results = {}
+    unread = []
     outputs = Outputs("tug", args.out, ["features.csv", "report.html"], paths) if args.out else None
     for path in track(paths, "recordings"):
         try:

@@ -54,13 +54,9 @@ def files_state(files: Iterable[Path]) -> str:
     return state.hexdigest()[:16]
 
 
-def code_state(reader: ModuleType) -> str:
-    """Changes with the release, with `VERSION` and with the source of a cohort's own reader."""
-    files = (
-        sorted(Path(reader.__path__[0]).glob("*.py"))
-        if hasattr(reader, "__path__")
-        else [Path(str(reader.__file__))]
-    )
+def code_state(package: ModuleType) -> str:
+    """Changes with the release, with `VERSION` and with any source in a package of readers."""
+    files = sorted(Path(package.__path__[0]).rglob("*.py"))
     return digest([prefall.__version__, VERSION, [path.read_bytes() for path in files]])
 
 
@@ -103,8 +99,11 @@ def cached(
 def _write(
     out: BinaryIO, name: str, state: str, rate_hz: float | None, items: Iterator[Item]
 ) -> None:
-    source, converted = Fingerprint(), Fingerprint()
-    rows, people, warnings = [], {}, []
+    source = Fingerprint()
+    converted = Fingerprint()
+    rows = []
+    people = {}
+    warnings = []
 
     def put(signal: np.ndarray | None) -> int | None:
         if signal is None:

@@ -8,6 +8,8 @@ from prefall.signals.recording import Recording
 
 @dataclass(frozen=True)
 class Person:
+    """What a cohort knows of someone, beside their recordings."""
+
     group: str = ""  # young, older, stroke ...
     flags: Mapping[str, bool] = field(default_factory=dict)  # such as unstable_walking
     columns: Mapping[str, str] = field(default_factory=dict)  # what else a manifest says of them
@@ -15,17 +17,29 @@ class Person:
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """One data set or a pool of several. `people` is keyed by `Recording.person`."""
+    """One data set, or a pool of several, as `load_cohort` gives it.
+
+    Attributes:
+        name: Of the data set or sets.
+        recordings: Each in the body frame and SI units, with its events.
+        people: By `Recording.person`.
+        simulated: Whether any of it comes from the simulator.
+        fingerprint: Changes when the source files or the options do.
+        warnings: What the readers assumed, repaired or left out.
+        source_fingerprint: As `fingerprint`, but the same at any rate.
+        own_ids: The manifests in it whose ids are their own.
+        copies: Recordings that were left out because they repeat one of `recordings`.
+    """
 
     name: str
     recordings: tuple[Recording, ...]
     people: Mapping[str, Person]
     simulated: bool = False
-    fingerprint: str = ""  # changes when the source files or the options do
+    fingerprint: str = ""
     warnings: tuple[str, ...] = ()
-    source_fingerprint: str = ""  # as `fingerprint`, but the same at any rate
-    own_ids: frozenset[str] = frozenset()  # the manifests in it whose ids are their own
-    copies: tuple[Recording, ...] = ()  # left out, because they repeat one of `recordings`
+    source_fingerprint: str = ""
+    own_ids: frozenset[str] = frozenset()
+    copies: tuple[Recording, ...] = ()
 
     @property
     def listed(self) -> tuple[Recording, ...]:
@@ -33,7 +47,14 @@ class Cohort:
         return (*self.recordings, *self.copies)
 
     def of(self, people: Iterable[str]) -> "Cohort":
-        """The part of the cohort that these people recorded."""
+        """Take the part of the cohort that some people recorded.
+
+        Args:
+            people: Keys of `people`. Others are ignored.
+
+        Returns:
+            A cohort of those people and their recordings.
+        """
         chosen = set(people)
         return replace(
             self,

@@ -21,7 +21,7 @@ from prefall import __version__
 from prefall.cohorts import catalogue
 from prefall.errors import PrefallError
 from prefall.files import file_sha256
-from prefall.progress import say, track
+from prefall.progress import log_line, track
 
 _CHUNK_BYTES = 1_000_000
 _TIMEOUT_S = 60
@@ -35,7 +35,8 @@ def download(name: str, root: str | Path | None = None, url: str | None = None) 
 
     An interrupted download resumes, and the cohort's files appear all at once.
     """
-    about, folder = catalogue.about(name), catalogue.folder_of(name, root)
+    about = catalogue.about(name)
+    folder = catalogue.folder_of(name, root)
     if catalogue.is_present(name, root):
         return False
     url = url or about.url
@@ -61,7 +62,7 @@ def download(name: str, root: str | Path | None = None, url: str | None = None) 
                 "run the command again to start afresh"
             )
         if about.reported_sha256 and (found := file_sha256(archive)) != about.reported_sha256:
-            say(
+            log_line(
                 f"warning: {url}: its SHA-256 is {found}, where others report "
                 f"{about.reported_sha256}; it may be another copy, so run 'prefall data check "
                 f"{name}'"
@@ -76,7 +77,8 @@ def _fetch(url: str, archive: Path) -> None:
     try:
         with _open(url, have) as response:
             # A server that ignores the range sends everything again.
-            start, size = 0, int(response.headers.get("Content-Length") or 0)
+            start = 0
+            size = int(response.headers.get("Content-Length") or 0)
             if response.status == HTTPStatus.PARTIAL_CONTENT:
                 start, size = _range_sent(response, have, archive, url)
             chunks = iter(lambda: response.read(_CHUNK_BYTES), b"")
@@ -118,7 +120,7 @@ def _open(url: str, start: int) -> HTTPResponse:
                 f"{url}: the server asks for a pause of {pause_s / 60:.0f} minutes; "
                 "run the command again after it"
             )
-        say(f"The server asks for a pause of {pause_s:.0f} s")
+        log_line(f"The server asks for a pause of {pause_s:.0f} s")
         time.sleep(pause_s)
     return urllib.request.urlopen(request, timeout=_TIMEOUT_S)
 

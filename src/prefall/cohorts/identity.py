@@ -144,7 +144,8 @@ def some_of(names: Iterable[str]) -> str:
 def _sharing_an_id(
     first: Iterable[str], second: Iterable[str], own_ids: Collection[str]
 ) -> list[tuple[str, str]]:
-    public, apart = set(catalogue.public_names()), {catalogue.SIMULATOR, *own_ids}
+    public = set(catalogue.public_names())
+    apart = {catalogue.SIMULATOR, *own_ids}
 
     def compared(cohorts: set[str]) -> bool:
         return len(cohorts) == 1 or not (cohorts & apart or cohorts <= public)

@@ -8,7 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from prefall import readers
-from prefall.cohorts import catalogue, simulator
+from prefall.cohorts import catalogue, public, simulator
 from prefall.cohorts.cache import Item, cached, code_state, digest, files_state
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.identity import unified
@@ -29,10 +29,21 @@ def load_cohort(
 ) -> Cohort:
     """Load public cohorts, the simulator or manifests, and pool them.
 
-    `root` holds one folder a public cohort. `options` maps a cohort's name to its reader's
-    keyword arguments. With `rate_hz`, recordings are causally resampled. The arrays are read-only
-    views of the cache, and every fall has `impact_s` and `contact_s`. People who share an id or a
-    recording's samples get one name, and a recording that is listed twice counts once.
+    People who share an id or a recording's samples get one name, and a recording that is listed
+    twice counts once.
+
+    Args:
+        names: One or several, each a cohort's name or a manifest's path.
+        root: Holds one folder a public cohort. None takes `PREFALL_DATA`, or else `./data`.
+        options: By a cohort's name, its reader's keyword arguments.
+        rate_hz: Recordings are causally resampled to this; None keeps their own.
+
+    Returns:
+        The cohort. Its arrays are read-only views of the cache, and every fall has `impact_s`
+        and `contact_s`.
+
+    Raises:
+        PrefallError: If a cohort is unknown, missing or unreadable.
     """
     wanted = [str(names)] if isinstance(names, str | Path) else [str(name) for name in names]
     known = [catalogue.SIMULATOR, *catalogue.public_names()]
@@ -124,7 +135,8 @@ def _simulated(options: dict[str, Any], rate_hz: float | None) -> Cohort:
 
 
 def _public(name: str, folder: Path, options: dict[str, Any], rate_hz: float | None) -> Cohort:
-    module, about = catalogue.reader(name), catalogue.about(name)
+    module = catalogue.reader(name)
+    about = catalogue.about(name)
     _check_options(name, module.trials, options, folder)
 
     def listed() -> list[Trial]:
@@ -138,7 +150,9 @@ def _public(name: str, folder: Path, options: dict[str, Any], rate_hz: float | N
         )
 
     def build() -> Iterator[Item]:
-        trials, faults, people = listed(), [], set()
+        trials = listed()
+        faults = []
+        people = set()
         for trial in track(trials, f"Converting {name}"):
             try:
                 recording = _converted(trial, name)
@@ -155,7 +169,7 @@ def _public(name: str, folder: Path, options: dict[str, Any], rate_hz: float | N
         if about.people and len(people) < about.people:
             yield f"{name}: the folder holds {len(people)} of the {about.people} published people"
 
-    return cached(name, [folder, options], _state(module, listed()), rate_hz, build)
+    return cached(name, [folder, options], _state(public, listed()), rate_hz, build)
 
 
 def _listed(path: Path, rate_hz: float | None) -> Cohort:
@@ -183,8 +197,8 @@ def _converted(trial: Trial, cohort: str) -> Recording:
     return with_impacts(replace(trial.read(), cohort=cohort))
 
 
-def _state(reader: ModuleType, trials: Sequence[Trial]) -> str:
-    return code_state(reader) + files_state(f for trial in trials for f in trial.files)
+def _state(package: ModuleType, trials: Sequence[Trial]) -> str:
+    return code_state(package) + files_state(f for trial in trials for f in trial.files)
 
 
 def _check_options(

@@ -52,7 +52,8 @@ def read_manifest(path: Path) -> Manifest:
         if empty := [column for column in ("file", "person") if not row[column]]:
             raise row.error(f"{empty[0]} is empty; fill it in on every row")
         # Two spellings of one person would put them on both sides of a split.
-        who, file = _plain(row["person"]), _locate(row, "file")
+        who = _plain(row["person"])
+        file = _locate(row, "file")
         people.setdefault(who, []).append(row)
         take = takes.setdefault((who, _plain(row["recording"]) or file), [])
         take.append((row, file))

@@ -19,7 +19,8 @@ _FEWEST_CHANGES = 20
 
 
 def pieces(recording: Recording, site: str, until_s: float = math.inf) -> Iterator[Imu]:
-    imu, step = recording.sites[site], round(_PIECE_S * recording.rate_hz)
+    imu = recording.sites[site]
+    step = round(_PIECE_S * recording.rate_hz)
     stop = int(min(len(recording), until_s * recording.rate_hz))
     for start in range(0, stop, step):
         part = slice(start, min(stop, start + step))
@@ -28,7 +29,8 @@ def pieces(recording: Recording, site: str, until_s: float = math.inf) -> Iterat
 
 def _seconds(recording: Recording, site: str, until_s: float = math.inf) -> np.ndarray:
     """A row for each whole second: the mean acceleration's x, y and z, and its spread."""
-    size, rows = max(1, round(recording.rate_hz)), [np.empty((0, 4))]
+    size = max(1, round(recording.rate_hz))
+    rows = [np.empty((0, 4))]
     for imu in pieces(recording, site, until_s):
         acc = imu.acc_mps2[: len(imu.acc_mps2) // size * size].reshape(-1, size, 3)
         rows.append(np.column_stack([acc.mean(axis=1), np.sqrt(acc.var(axis=1).sum(axis=1))]))
@@ -68,7 +70,8 @@ def gyroscope_gains(recordings: Iterable[Recording], site: str) -> np.ndarray:
         if imu.gyr_radps is not None
     ]
     terms = np.concatenate([np.empty((0, 4)), *changes])
-    claimed, seen = terms[:, :3], terms[:, 3]
+    claimed = terms[:, :3]
+    seen = terms[:, 3]
     if len(terms) < 3 * _FEWEST_CHANGES:
         return np.full(3, math.nan)
     gains = np.linalg.lstsq(claimed, seen)[0]
@@ -85,7 +88,8 @@ def _tilt_changes(acc: np.ndarray, gyr: np.ndarray, rate_hz: float) -> np.ndarra
     The columns are the change in `u` that each gyroscope axis claims, and the one that is seen.
     """
     size = max(1, round(rate_hz / _COARSE_HZ))
-    coarse_hz, count = rate_hz / size, len(acc) // size
+    coarse_hz = rate_hz / size
+    count = len(acc) // size
     span = round(_CHANGE_S * coarse_hz)
     if count <= span:
         return np.empty((0, 4))
@@ -93,7 +97,8 @@ def _tilt_changes(acc: np.ndarray, gyr: np.ndarray, rate_hz: float) -> np.ndarra
     slow = moving_mean(acc, _CALM_S, coarse_hz)
     gravity = np.maximum(np.linalg.norm(slow, axis=1), 1e-9)
     unrest = moving_mean(np.linalg.norm(acc - slow, axis=1), _CALM_S, coarse_hz)
-    calm, up = unrest < 0.05 * gravity, slow / gravity[:, None]
+    calm = unrest < 0.05 * gravity
+    up = slow / gravity[:, None]
     claimed = [np.cumsum(np.cross(up, gyr * axis), axis=0) / coarse_hz for axis in np.eye(3)]
     totals = np.stack([*claimed, up], axis=2)
     changes = totals[span:] - totals[:-span]

@@ -58,7 +58,8 @@ def find(folder: Path, pattern: str) -> Iterator[tuple[Path, re.Match[str]]]:
 
 def files_in(folder: Path) -> list[Path]:
     """Files at any depth, through links, without the ones that systems leave behind."""
-    found, visited = [], set()
+    found = []
+    visited = set()
     for parent, folders, names in os.walk(folder, followlinks=True):
         if (real := os.path.realpath(parent)) in visited:
             folders.clear()

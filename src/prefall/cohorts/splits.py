@@ -47,7 +47,8 @@ def split_people(
     role, and the others are drawn so as to restore the shares.
     """
     if fold == "refit":  # so that a sweep over folds can include the run that ships
-        kind, fold = "refit", 0
+        kind = "refit"
+        fold = 0
     if not isinstance(fold, int):
         raise PrefallError(f"data.split.fold={fold} is unknown; use a number from 0, or refit")
     _check(kind, fold, val_share, test_share)

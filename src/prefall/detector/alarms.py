@@ -28,7 +28,8 @@ def alarm_times_s(trace: Trace, threshold: float) -> np.ndarray:
     """The times at which the score reaches the threshold outside an earlier alarm's silence."""
     candidates = trace.time_s[trace.score >= threshold]
     after_silence = np.searchsorted(candidates, candidates + SILENCE_S - TIME_TOLERANCE_S)
-    fired, at = [], 0
+    fired = []
+    at = 0
     while at < len(candidates):
         fired.append(at)
         at = after_silence[at]

@@ -29,7 +29,8 @@ class DetectorStream:
     """After a gap, or a dropped sensor, the detector is switched on anew."""
 
     def __init__(self, detector: Detector, first: Recording) -> None:
-        self._detector, self.warnings = detector, list[str]()
+        self._detector = detector
+        self.warnings = list[str]()
         sites = {site: self._worn_at(site, first) for site in detector.info.sites}
         parts = (name.rpartition(".") for name in detector.info.channels)
         self._channels = [f"{sites[site]}.{axis}" for site, _, axis in parts]
@@ -80,7 +81,9 @@ class DetectorStream:
 
 def detect(detector: Detector, reading: Reading) -> Detection:
     """Block by block, so that a week takes no more memory than an hour."""
-    stream, alarms, duration_s = None, [], 0.0
+    stream = None
+    alarms = []
+    duration_s = 0.0
     for block in reading.require_sound().blocks():
         stream = stream or DetectorStream(detector, block.recording)
         alarms += stream.feed(block)

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 METADATA_KEY = "prefall"
 FORMAT = 1
-STREAMING_TASKS = ("preimpact", "perturbation")
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def parse_info(metadata: Mapping[str, str], source: object) -> DetectorInfo:
         raise PrefallError(f"{source}: an ONNX file without prefall's metadata; {remedy}")
     try:
         content = check_format(json.loads(metadata[METADATA_KEY]), source, "a detector", FORMAT)
-        if content.get("task") not in STREAMING_TASKS:
+        if "features" in content:
             raise PrefallError(
                 f"{source}: a model for '{content.get('task')}', which does not stream; {remedy} "
                 "for a streaming task (balance_loss models go to 'prefall review --model')"

@@ -26,14 +26,20 @@ class Decisions(Trace):
 
     @property
     def alarms_s(self) -> np.ndarray:
+        """The times of the hops that fired."""
         return self.time_s[self.alarm]
 
 
 class Detector:
-    """An ONNX detector and its state.
+    """An ONNX detector and its state. `info` holds the file's metadata.
 
-    With `fast`, a file that takes several hops in a call is given many at once. The result is
-    the same, to rounding, as with the one hop a call that a device uses.
+    Args:
+        model: A detector file, or its bytes.
+        fast: Give many hops in a call, if the file takes them. The result is the same, to
+            rounding, as with the one hop a call that a device uses.
+
+    Raises:
+        PrefallError: If it is no detector file, or its metadata and its graph disagree.
     """
 
     def __init__(self, model: str | PathLike[str] | bytes, fast: bool = True) -> None:
@@ -70,12 +76,22 @@ class Detector:
         self._consumed = 0
 
     def feed(self, samples: np.ndarray) -> Decisions:
-        """Take any number of samples [n, channels] at `info.rate_hz`; part of a hop waits."""
+        """Stream the next samples. Those that do not fill a hop wait for the next call.
+
+        Args:
+            samples: Any number of rows, oldest first, at `info.rate_hz`. The columns are
+                `info.channels`, in m/s² and rad/s.
+
+        Returns:
+            For each hop, `time_s` since the last reset, a `score` from 0 to 1, and `alarm`.
+        """
         hop = self.info.hop
         samples = np.concatenate([self._waiting, samples], dtype=np.float32)
         steps = len(samples) // hop
-        whole, self._waiting = samples[: steps * hop], samples[steps * hop :]
-        score, alarm = np.empty(steps, np.float32), np.empty(steps, bool)
+        whole = samples[: steps * hop]
+        self._waiting = samples[steps * hop :]
+        score = np.empty(steps, np.float32)
+        alarm = np.empty(steps, bool)
         try:
             for start in range(0, len(whole), self._samples_per_call):
                 stop = start + self._samples_per_call
@@ -92,8 +108,20 @@ class Detector:
         return Decisions(time_s, score, alarm)
 
     def run(self, recording: Recording) -> Decisions:
-        """Stream a whole recording from switch-on, and anew after each of its long gaps."""
-        rate_hz, parts = self.info.rate_hz, []
+        """Stream a whole recording from switch-on, and anew after each of its long gaps.
+
+        Args:
+            recording: With the detector's sites. It is resampled causally if its rate differs.
+
+        Returns:
+            For each hop, `time_s` from the first sample, a `score` from 0 to 1 (0 during the
+            warm-up), and `alarm`. `alarms_s` lists the alarms' times.
+
+        Raises:
+            PrefallError: If the recording lacks one of the detector's channels.
+        """
+        rate_hz = self.info.rate_hz
+        parts = []
         for start, stop in recording.stretches():
             samples = recording.channels(self.info.channels, start, stop)
             if recording.rate_hz != rate_hz:

@@ -78,7 +78,9 @@ def bad_samples(info: DetectorInfo, rest: np.ndarray) -> np.ndarray:
 def exercise(info: DetectorInfo) -> np.ndarray:
     """A few made-up seconds of standing, walking and a forward fall, to time a detector on."""
     time_s = np.arange(round(3.5 * info.rate_hz)) / info.rate_hz
-    walk_s, fall_s, impact_s = 0.5, 2.0, 2.7
+    walk_s = 0.5
+    fall_s = 2.0
+    impact_s = 2.7
     progress = np.clip((time_s - fall_s) / (impact_s - fall_s), 0, 1)
     pitch_rad = np.pi / 2 * progress**2
     support = np.where(time_s < impact_s, 1 - 0.9 * progress, 1)

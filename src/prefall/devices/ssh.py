@@ -48,7 +48,8 @@ def check_over_ssh(target: str, model: Path, golden: Path) -> Check:
     archive = io.BytesIO()
     with tarfile.open(fileobj=archive, mode="w", format=tarfile.USTAR_FORMAT) as tar:
         for name, path in files.items():
-            content, entry = path.read_bytes(), tarfile.TarInfo(name)
+            content = path.read_bytes()
+            entry = tarfile.TarInfo(name)
             entry.size = len(content)
             tar.addfile(entry, io.BytesIO(content))
     remedy = (

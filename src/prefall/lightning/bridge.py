@@ -1,59 +1,64 @@
-"""Fitting scikit-learn's trees on the same crops, labels and augmentation as the networks."""
+"""Windows for a model that learns without gradients, from the same crops as the networks."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import torch
 
-from prefall.lightning.augment import Augment
+from prefall.lightning.augment import Augmentation
 from prefall.lightning.datamodule import CohortDataModule
+from prefall.models.parts import LabelledWindows
 from prefall.models.pipeline import Pipeline
-from prefall.models.trees import Trees
 from prefall.models.windowed import Windowed
 from prefall.progress import track
 
-Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # features, target, weight
-
 _MOST_BATCHES = 400  # a round's rows are all in memory at once
 _MINING_ROUNDS = 2
-_HARD_SCORE = 0.02
 
 
-@torch.no_grad()
-def fit_trees(pipeline: Pipeline, data: CohortDataModule, augment: Augment, every: int) -> None:
-    """Fit on a plain draw; with hard negatives on, add what it fires on and fit again."""
-    network, rng = pipeline.network, np.random.default_rng(data.seed)
-    assert isinstance(network, Windowed) and isinstance(network.model, Trees)
-    trees, crops, shape = network.model, data.crops, data.crops.shape
-    events, plain, hard = data.sampling.counts()
-    batches = min(data.batches_per_epoch(), _MOST_BATCHES)
+class CropWindows:
+    """The `Examples` of `models.parts`, with the networks' labels and augmentation."""
 
-    def rows(count: int, *, events: int, negatives: int, mining: bool) -> list[Rows]:
-        plan, found = crops.draw(rng, count, events, negatives), []
-        for index in track(range(count), "hard negatives" if mining else "features"):
-            x, target, weight, _ = augment(crops.read(plan, index), pipeline.channels, shape)
-            at = slice(shape.hop - 1, None, shape.hop * every)
-            used = weight[:, at] > 0
-            windows = network.windows(pipeline.inputs(x), shape.first, every)[used]
-            features = trees.features(windows.numpy())
-            kept = np.ones(len(features), bool)
-            if mining:
-                kept = (trees.logits(torch.from_numpy(features)).sigmoid() > _HARD_SCORE).numpy()
-            found.append(
-                (
-                    features[kept],
-                    target[:, at][used].numpy()[kept],
-                    weight[:, at][used].numpy()[kept],
-                )
+    def __init__(
+        self, pipeline: Pipeline, data: CohortDataModule, augment: Augmentation, every: int
+    ) -> None:
+        self.seed = data.seed
+        self._pipeline = pipeline
+        self._data = data
+        self._augment = augment
+        self._every = every
+        self._rng = np.random.default_rng(data.seed)
+        self._batches = min(data.batches_per_epoch(), _MOST_BATCHES)
+
+    def mixed(self) -> Iterator[LabelledWindows]:
+        events, plain, hard = self._data.sampling.counts()
+        batches = max(1, self._batches // 2)
+        return self._draw("features", batches, events=events, negatives=plain + hard)
+
+    def mining_rounds(self) -> Iterator[Iterator[LabelledWindows]]:
+        sampling = self._data.sampling
+        _, _, hard = sampling.counts()
+        for _ in range(_MINING_ROUNDS if hard else 0):
+            yield self._draw(
+                "hard negatives", self._batches, events=0, negatives=sampling.batch_size
             )
-        return found
 
-    def fit(found: list[Rows]) -> None:
-        features, target, weight = map(np.concatenate, zip(*found, strict=True))
-        trees.fit(features, target, None if (weight == 1).all() else weight)
-
-    if "random_state" in trees.estimator.get_params():
-        trees.estimator.set_params(random_state=data.seed)
-    found = rows(max(1, batches // 2), events=events, negatives=plain + hard, mining=False)
-    fit(found)
-    for _ in range(_MINING_ROUNDS if hard else 0):
-        found += rows(batches, events=0, negatives=data.sampling.batch_size, mining=True)
-        fit(found)
+    @torch.no_grad()
+    def _draw(
+        self, label: str, batches: int, *, events: int, negatives: int
+    ) -> Iterator[LabelledWindows]:
+        pipeline = self._pipeline
+        assert isinstance(pipeline.network, Windowed)
+        crops = self._data.crops
+        shape = crops.shape
+        steps = slice(shape.hop - 1, None, shape.hop * self._every)
+        plan = crops.draw(self._rng, batches, events, negatives)
+        for index in track(range(batches), label):
+            batch = self._augment(crops.read(plan, index), pipeline.channels, shape)
+            windows = pipeline.network.windows(pipeline.inputs(batch.x), shape.first, self._every)
+            target = batch.target[:, steps]
+            weight = batch.weight[:, steps]
+            scored = weight > 0
+            yield LabelledWindows(
+                windows[scored].numpy(), target[scored].numpy(), weight[scored].numpy()
+            )

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,36 +20,53 @@ from prefall.models.stages.guard import Guard
 from prefall.models.stages.motion import Motion
 from prefall.models.stages.posture import Posture
 from prefall.models.windowed import Windowed
+from prefall.ranges import Count, OpenShare, Positive
 from prefall.tasks.base import Task
 
-# The keys of conf/model/_base.yaml. Any other is an argument of the model's class.
-_PIPELINE_KEYS = {
-    *("name", "hop_s", "window_s", "guard", "filter", "posture", "norms", "motion"),
-    *("scaled", "debounce", "threshold", "train_every"),
-}
+
+@dataclass(frozen=True, kw_only=True)
+class ModelConfig:
+    """conf/model/_base.yaml explains the settings."""
+
+    name: str
+    hop_s: Positive
+    window_s: Positive
+    guard: Any  # the arguments of `Guard`
+    filter: Any = None  # the arguments of `Butterworth`
+    posture: bool = False
+    norms: bool = False
+    motion: bool = False
+    scaled: bool = False
+    debounce: Count = 1
+    threshold: OpenShare | None = None
+    train_every: Count = 1
+    arguments: Mapping[str, Any]  # `_target_`, and the arguments of that class
 
 
-def build_pipeline(model: Mapping[str, Any], task: Task) -> Pipeline:
-    names, rate_hz = task.channels, task.rate_hz
-    hop, window = task.hop_and_window(model["hop_s"], model["window_s"])
+def build_pipeline(model: ModelConfig, task: Task) -> Pipeline:
+    names = task.channels
+    rate_hz = task.rate_hz
+    hop, window = task.hop_and_window(model.hop_s, model.window_s)
     stages = _stages(model, names, rate_hz, hop) if task.streams else []
-    guard = _guard(model["guard"], names) if task.streams else None
+    guard = _guard(model.guard, names) if task.streams else None
     stride = math.prod(stage.stride for stage in stages)
-    hop, window, rate_hz = hop // stride, window // stride, rate_hz / stride
+    hop = hop // stride
+    window = window // stride
+    rate_hz = rate_hz / stride
     inputs = stages[-1].channels if stages else names
     offered = {"channels": len(inputs), "names": inputs, "window": window, "hop": hop}
-    own = {key: value for key, value in model.items() if key not in _PIPELINE_KEYS}
-    network = _instantiate(own, {**offered, "rate_hz": rate_hz})
+    network = _instantiate(model.arguments, {**offered, "rate_hz": rate_hz})
     if not isinstance(network, Network):
         network = Windowed(network, len(inputs), window, hop)
-    return Pipeline(names, guard, stages, network, model["scaled"], model["debounce"])
+    return Pipeline(names, guard, stages, network, model.scaled, model.debounce)
 
 
-def own_code_sha256(model: Mapping[str, Any]) -> str:
+def own_code_sha256(model: ModelConfig) -> str:
     """Changes with the file that defines a user's own model class. Empty for prefall's models."""
-    if model["_target_"].startswith("prefall."):
+    target = model.arguments["_target_"]
+    if target.startswith("prefall."):
         return ""
-    source = inspect.getsourcefile(_model_class(model["_target_"]))
+    source = inspect.getsourcefile(_model_class(target))
     return file_sha256(Path(source)) if source else ""
 
 
@@ -72,21 +90,19 @@ def _filter(settings: Any, names: Sequence[str], rate_hz: float) -> Butterworth:
         ) from error
 
 
-def _stages(
-    model: Mapping[str, Any], names: Sequence[str], rate_hz: float, hop: int
-) -> list[Stage]:
+def _stages(model: ModelConfig, names: Sequence[str], rate_hz: float, hop: int) -> list[Stage]:
     stages: list[Stage] = []
-    if model["filter"]:
-        stages.append(_filter(model["filter"], names, rate_hz))
-    if model.get("motion"):
-        if model["posture"] or model["norms"]:
+    if model.filter:
+        stages.append(_filter(model.filter, names, rate_hz))
+    if model.motion:
+        if model.posture or model.norms:
             raise PrefallError(
                 "model.motion replaces model.posture and model.norms; set both false"
             )
         stages.append(Motion(names, rate_hz, hop))
-    if model["posture"]:
+    if model.posture:
         stages.append(Posture(names, rate_hz))
-    if model["norms"]:
+    if model.norms:
         stages.append(Norms(stages[-1].channels if stages else names))
     return stages
 

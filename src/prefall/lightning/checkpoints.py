@@ -14,7 +14,9 @@ from prefall.errors import PrefallError
 from prefall.files import check_format, write_bytes
 from prefall.lightning.module import CHECKPOINT_FORMAT
 
-FOLDER, BEST, LAST = "checkpoints", "best.ckpt", "last.ckpt"
+FOLDER = "checkpoints"
+BEST = "best.ckpt"
+LAST = "last.ckpt"
 _DAMAGE = (
     pickle.UnpicklingError,
     zipfile.BadZipFile,

@@ -75,14 +75,19 @@ class Crops:
     def __init__(
         self, recordings: Sequence[Recording], task: Task, shape: Shape, balance_cohorts: float = 0
     ) -> None:
-        self.shape, self._task, self._recordings = shape, task, recordings
+        self.shape = shape
+        self._task = task
+        self._recordings = recordings
         self._views: dict[int, list[np.ndarray]] = {}
         self._parts = [(i, *part) for i, r in enumerate(recordings) for part in task.stretches(r)]
         self._starts = np.cumsum([0, *(stop - start for _, start, stop in self._parts)])
         self._edges, self._target, self._weight = self._lay_out_labels()
         stops = np.r_[self._edges[1:], self._starts[-1]]
-        events, ends, stretches = self._target > 0, [], []
-        self._event_ends, self._event_samples = stops[events], (stops - self._edges)[events]
+        events = self._target > 0
+        ends = []
+        stretches = []
+        self._event_ends = stops[events]
+        self._event_samples = (stops - self._edges)[events]
         self._event_stretch = self._stretch_of(self._event_ends - 1)
         for run in np.flatnonzero(~events & (self._weight > 0)):
             ends.append(np.arange(stops[run], self._edges[run], -shape.scored))
@@ -92,10 +97,11 @@ class Crops:
                 f"the training people have {'only' if events.any() else 'no'} events for task="
                 f"{task.name}; use a cohort with both events and ordinary activity"
             )
-        self._ends, self._stretch = np.concatenate(ends), np.concatenate(stretches)
+        self._ends = np.concatenate(ends)
+        self._stretch = np.concatenate(stretches)
         cohorts = np.unique([recordings[i].cohort for i, _, _ in self._parts], return_inverse=True)
-        self._event_odds = _odds(cohorts[1][self._event_stretch], balance_cohorts)
-        self._odds = _odds(cohorts[1][self._stretch], balance_cohorts)
+        self._event_probabilities = _probabilities(cohorts[1][self._event_stretch], balance_cohorts)
+        self._negative_probabilities = _probabilities(cohorts[1][self._stretch], balance_cohorts)
         self.hardness = np.full(len(self._ends), _UNSEEN_HARDNESS, np.float32)
 
     def __len__(self) -> int:
@@ -109,14 +115,14 @@ class Crops:
     ) -> Plan:
         """Each batch has `events`, then `plain` negative seconds, then `hard` ones."""
         scored = self.shape.scored
-        event = rng.choice(len(self._event_ends), (batches, events), p=self._event_odds)
+        event = rng.choice(len(self._event_ends), (batches, events), p=self._event_probabilities)
         room = np.maximum(scored / self.shape.slack - self._event_samples[event], 1)
         event_end = self._event_ends[event] + (rng.random(event.shape) * room).astype(int)
-        hard_odds = self._odds * (self.hardness + _LEAST_HARDNESS)
+        hard_weights = self._negative_probabilities * (self.hardness + _LEAST_HARDNESS)
         segment = np.hstack(
             [
-                rng.choice(len(self), (batches, plain), p=self._odds),
-                rng.choice(len(self), (batches, hard), p=hard_odds / hard_odds.sum()),
+                rng.choice(len(self), (batches, plain), p=self._negative_probabilities),
+                rng.choice(len(self), (batches, hard), p=hard_weights / hard_weights.sum()),
             ]
         )
         end = self._ends[segment] + rng.integers(-(scored // 8), scored // 8 + 1, segment.shape)
@@ -127,7 +133,8 @@ class Crops:
         )
 
     def read(self, plan: Plan, batch: int) -> Batch:
-        stretch, length = plan.stretch[batch], math.ceil(self.shape.samples * self.shape.slack)
+        stretch = plan.stretch[batch]
+        length = math.ceil(self.shape.samples * self.shape.slack)
         begins = self._starts[stretch]
         ends = plan.end[batch].clip(begins + 1, self._starts[stretch + 1])
         widths = [array.shape[1] for array in self._arrays(int(stretch[0]))]
@@ -139,7 +146,8 @@ class Crops:
                 if end >= length:
                     block[row] = array[end - length : end]
                 else:  # before switch-on, the first sample is held
-                    block[row, :-end], block[row, -end:] = array[0], array[:end]
+                    block[row, :-end] = array[0]
+                    block[row, -end:] = array[:end]
         columns = [block[:, :, i] for block in blocks for i in range(block.shape[2])]
         x = np.stack([columns[i] for i in self._task.columns], axis=1)
         at = ends[:, None] + np.arange(-math.ceil(self.shape.scored * self.shape.slack), 0)
@@ -162,7 +170,8 @@ class Crops:
         """Runs of samples with one label: where each starts, its target and its weight."""
         runs: dict[int, tuple[float, float]] = {}
         for (index, start, stop), offset in zip(self._parts, self._starts, strict=False):
-            runs[offset], at = (0, 1), 0
+            runs[offset] = (0, 1)
+            at = 0
             for span in self._task.labels(self._recordings[index]):
                 at = max(at, math.ceil(span.start_s * self._task.rate_hz - 1e-6) - start)
                 if at < stop - start:
@@ -171,14 +180,15 @@ class Crops:
         return np.array(list(runs)), target, weight
 
 
-def _odds(cohort: np.ndarray, balance: float) -> np.ndarray:
-    odds = np.bincount(cohort)[cohort].astype(float) ** -balance
-    return odds / odds.sum()
+def _probabilities(cohort: np.ndarray, balance: float) -> np.ndarray:
+    weights = np.bincount(cohort)[cohort].astype(float) ** -balance
+    return weights / weights.sum()
 
 
 class PlannedBatches(Dataset[Batch]):
     def __init__(self, crops: Crops, plan: Plan) -> None:
-        self._crops, self._plan = crops, plan
+        self._crops = crops
+        self._plan = plan
 
     def __len__(self) -> int:
         return len(self._plan.end)

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pytorch_lightning as pl
 import torch
+from annotated_types import Ge
 from torch.utils.data import DataLoader, Dataset, Subset
 
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.splits import Split
 from prefall.lightning.crops import Crops, PlannedBatches, Shape
 from prefall.lightning.streams import Streams
+from prefall.ranges import Count, Index, OpenShare, Positive, Share
 from prefall.tasks.base import Task
 
 
@@ -20,13 +22,13 @@ from prefall.tasks.base import Task
 class Sampling:
     """`sampling` in conf/training.yaml explains the settings."""
 
-    batch_size: int = 128
-    event_share: float = 0.25
-    hard_share: float = 0.5
-    balance_cohorts: float = 0.0
-    passes: float = 1.0
-    min_batches: int = 50
-    workers: int = 0
+    batch_size: Annotated[int, Ge(2)]
+    event_share: OpenShare
+    passes: Positive
+    min_batches: Count
+    hard_share: Share = 0.0
+    balance_cohorts: Share = 0.0
+    workers: Index = 0
 
     def counts(self) -> tuple[int, int, int]:
         """A batch's events, plain negative seconds and hard ones."""
@@ -45,7 +47,8 @@ class CohortDataModule(pl.LightningDataModule):
         self, cohort: Cohort, split: Split, task: Task, shape: Shape, sampling: Sampling, seed: int
     ) -> None:
         super().__init__()
-        self.sampling, self.seed = sampling, seed
+        self.sampling = sampling
+        self.seed = seed
         self.crops = Crops(cohort.of(split.train).recordings, task, shape, sampling.balance_cohorts)
         self.validation = Streams(cohort.of(split.val).recordings, task, shape.hop)
 

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, softplus
 
+from prefall.ranges import NotNegative, Share
+
 _NEVER = -30.0  # as a logit
 
 
@@ -14,22 +16,26 @@ class Loss:
     """`loss` in conf/training.yaml explains the settings."""
 
     latch: bool = False
-    tolerance: float = 0.0
-    peak: float = 0.0
-    negative_weight: float = 1.0
-    l1: float = 0.0
-    l2: float = 0.0
-    teacher_weight: float = 0.0
+    tolerance: NotNegative = 0.0
+    peak: Share = 0.0
+    negative_weight: NotNegative = 1.0
+    l1: NotNegative = 0.0
+    l2: NotNegative = 0.0
+    teacher: str | None = None
+    teacher_weight: NotNegative = 0.0
 
     def __call__(self, logits: Tensor, target: Tensor, weight: Tensor) -> Tensor:
         """Events and negative steps count equally, however many steps each has."""
-        positive, negative = weight * target, weight * (1 - target)
+        positive = weight * target
+        negative = weight * (1 - target)
         # An alarm cannot be taken back, so a step is as good as the best one up to it.
-        seen = torch.where(positive > 0, logits, _NEVER).cummax(1).values if self.latch else logits
-        surprise = softplus(-seen)
+        event_logits = logits
+        if self.latch:
+            event_logits = torch.where(positive > 0, logits, _NEVER).cummax(dim=1).values
+        event_loss = softplus(-event_logits)  # binary cross-entropy for a target of 1
         if self.tolerance:  # generalised cross-entropy (Zhang and Sabuncu 2018), which is bounded
-            surprise = -torch.expm1(-self.tolerance * surprise) / self.tolerance
-        missed = _mean(surprise, positive)
+            event_loss = -torch.expm1(-self.tolerance * event_loss) / self.tolerance
+        missed = _mean(event_loss, positive)
         fired = _mean(softplus(logits), negative)
         if self.peak:
             worst = _mean(softplus(highest_negative(logits, target, weight)), negative.amax(1))

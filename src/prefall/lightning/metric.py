@@ -1,4 +1,4 @@
-"""A task's streaming figures as a torchmetrics metric."""
+"""A task's streaming metrics as a torchmetrics metric."""
 
 import torch
 from torch import Tensor
@@ -8,7 +8,7 @@ from prefall.lightning.streams import Streams
 from prefall.tasks.base import Task
 
 
-class StreamingFigures(Metric):
+class StreamingMetrics(Metric):
     """Each score has its own place, so a stretch that DDP repeats on two ranks counts once."""
 
     full_state_update = False
@@ -16,7 +16,8 @@ class StreamingFigures(Metric):
 
     def __init__(self, streams: Streams, task: Task) -> None:
         super().__init__()
-        self._streams, self._task = streams, task
+        self._streams = streams
+        self._task = task
         self.add_state("scores", torch.zeros(0), dist_reduce_fx="max")
 
     def update(self, scores: Tensor, stretches: Tensor) -> None:
@@ -26,5 +27,5 @@ class StreamingFigures(Metric):
 
     def compute(self) -> dict[str, Tensor]:
         traces = self._streams.traces(self.scores.cpu().numpy())
-        figures = self._task.figures(self._streams.recordings, traces)
-        return {name: torch.tensor(value, dtype=torch.float64) for name, value in figures.items()}
+        metrics = self._task.metrics(self._streams.recordings, traces)
+        return {name: torch.tensor(value, dtype=torch.float64) for name, value in metrics.items()}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,15 @@ import torch
 from torch import Tensor
 
 from prefall.errors import PrefallError
-from prefall.lightning.augment import Augment
+from prefall.lightning.augment import Augmentation
 from prefall.lightning.crops import Batch
 from prefall.lightning.datamodule import CohortDataModule
 from prefall.lightning.loss import Loss, highest_negative
-from prefall.lightning.metric import StreamingFigures
+from prefall.lightning.metric import StreamingMetrics
 from prefall.lightning.muon import Muon
 from prefall.lightning.streams import StreamBatch
 from prefall.models.pipeline import Pipeline
+from prefall.ranges import NotNegative, Positive
 from prefall.tasks.base import Task
 
 CHECKPOINT_FORMAT = 1
@@ -30,33 +32,51 @@ _OPTIMIZERS = {
 _WARM_SHARE = 0.05
 
 
+@dataclass(frozen=True)
+class OptimizerConfig:
+    """`optimizer` in conf/training.yaml explains the settings."""
+
+    name: str
+    lr: Positive
+    cosine: bool = False
+    weight_decay: NotNegative = 0.0
+    arguments: Mapping[str, Any] = field(default_factory=dict)  # the optimiser's others
+
+    def __post_init__(self) -> None:
+        if self.name not in _OPTIMIZERS:
+            raise PrefallError(f"optimizer.name is unknown; use {', '.join(_OPTIMIZERS)}")
+
+
 class DetectorModule(pl.LightningModule):
     def __init__(
         self,
         pipeline: Pipeline,
         task: Task,
         data: CohortDataModule,
-        augment: Augment,
+        augment: Augmentation,
         loss: Loss,
-        optimizer: Mapping[str, Any],
+        optimizer: OptimizerConfig,
         every: int = 1,
         teacher: Pipeline | None = None,
     ) -> None:
         """The loss is taken at each `every`-th step, as neighbouring windows say much the same."""
         super().__init__()
-        if optimizer["name"] not in _OPTIMIZERS:
-            raise PrefallError(f"optimizer.name is unknown; use {', '.join(_OPTIMIZERS)}")
-        self.pipeline, self.teacher = pipeline, teacher and teacher.requires_grad_(False)
-        self.figures = StreamingFigures(data.validation, task)
-        self._data, self.augment, self._loss = data, augment, loss
-        self._optimizer, self._every = dict(optimizer), every
+        self.pipeline = pipeline
+        self.teacher = teacher and teacher.requires_grad_(False)
+        self.metrics = StreamingMetrics(data.validation, task)
+        self._data = data
+        self.augment = augment
+        self._loss = loss
+        self._optimizer = optimizer
+        self._every = every
         self._start_tally()
 
     def _start_tally(self) -> None:
         # Kept on the device and in place: a copy would stall each step, and a list of small
         # tensors fragments the heap. The last peak is the events', whose segment is -1.
         self._peaks = torch.full((len(self._data.crops) + 1,), math.nan, device=self.device)
-        self._loss_sum, self._steps = torch.zeros((), device=self.device), 0
+        self._loss_sum = torch.zeros((), device=self.device)
+        self._steps = 0
 
     def on_train_epoch_start(self) -> None:
         self._start_tally()
@@ -64,16 +84,18 @@ class DetectorModule(pl.LightningModule):
         torch.manual_seed(int(seed.generate_state(1)[0]))
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        shape, every = self._data.crops.shape, self._every
+        shape = self._data.crops.shape
+        every = self._every
         with torch.autocast(self.device.type, enabled=False):
             x, target, weight, segment = self.augment(batch, self.pipeline.channels, shape)
         at = slice(shape.hop - 1, None, shape.hop * every)
-        target, weight = target[:, at], weight[:, at]
+        target = target[:, at]
+        weight = weight[:, at]
         logits = self.pipeline.logits(x, shape.first, every).float()
         loss = self._loss(logits, target, weight) + self._loss.penalty(self.pipeline.network)
         if self.teacher:
-            taught = self.teacher.eval().logits(x, shape.first, every).float()
-            loss = loss + self._loss.imitation(logits, taught)
+            teacher_logits = self.teacher.eval().logits(x, shape.first, every).float()
+            loss = loss + self._loss.imitation(logits, teacher_logits)
         self._peaks[segment] = highest_negative(logits.detach(), target, weight)
         self._loss_sum += loss.detach()
         self._steps += 1
@@ -92,22 +114,23 @@ class DetectorModule(pl.LightningModule):
         np.copyto(self._data.crops.hardness, peaks, where=~np.isnan(peaks))
 
     def validation_step(self, batch: StreamBatch, index: int) -> None:
-        # The detector file runs in float32, so its figures are taken in float32.
+        # The detector file runs in float32, so its metrics are taken in float32.
         with torch.autocast(self.device.type, enabled=False):
-            self.figures.update(self.pipeline(batch.x), batch.stretch)
+            self.metrics.update(self.pipeline(batch.x), batch.stretch)
 
     def on_validation_epoch_end(self) -> None:
-        figures = {f"val/{name}": float(value) for name, value in self.figures.compute().items()}
-        self.figures.reset()
-        self.log_dict({**figures, "train/loss": getattr(self, "_epoch_loss", math.nan)})
+        metrics = {f"val/{name}": float(value) for name, value in self.metrics.compute().items()}
+        self.metrics.reset()
+        self.log_dict({**metrics, "train/loss": getattr(self, "_epoch_loss", math.nan)})
 
     def configure_optimizers(self) -> Any:
-        settings = dict(self._optimizer)
-        kind, cosine = _OPTIMIZERS[settings.pop("name")], settings.pop("cosine")
-        if kind is torch.optim.Rprop:
-            del settings["weight_decay"]
+        config = self._optimizer
+        kind = _OPTIMIZERS[config.name]
+        settings = {"lr": config.lr, **config.arguments}
+        if kind is not torch.optim.Rprop:
+            settings["weight_decay"] = config.weight_decay
         optimizer = kind([p for p in self.parameters() if p.requires_grad], **settings)
-        if not cosine:
+        if not config.cosine:
             return optimizer
         total = (self.trainer.max_epochs or 1) * self._data.batches_per_epoch(
             self.trainer.world_size

@@ -27,7 +27,9 @@ class Muon(torch.optim.AdamW):
             if weights.grad is None or weights.ndim < 2 or len(weights) == 1:
                 continue
             # AdamW skips what has no gradient, but wants a `step` in every state that it loads.
-            gradient, weights.grad, state = weights.grad, None, self.state[weights]
+            gradient = weights.grad
+            weights.grad = None
+            state = self.state[weights]
             state.setdefault("step", torch.zeros(()))
             momentum = state.setdefault("momentum", torch.zeros_like(weights))
             momentum.lerp_(gradient, 1 - _MOMENTUM)

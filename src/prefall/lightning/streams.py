@@ -25,7 +25,9 @@ class Streams(Dataset[StreamBatch]):
     """Batches of stretches of about the same length."""
 
     def __init__(self, recordings: Sequence[Recording], task: Task, hop: int) -> None:
-        self.recordings, self._task, self._hop = recordings, task, hop
+        self.recordings = recordings
+        self._task = task
+        self._hop = hop
         self._parts = [(i, *part) for i, r in enumerate(recordings) for part in task.stretches(r)]
         self.steps = [(stop - start) // hop for _, start, stop in self._parts]
         self._starts = np.cumsum([0, *self.steps]).tolist()

@@ -29,7 +29,8 @@ class Cnn(Network):
         )
         self.dropout = nn.Dropout2d(dropout)
         self.head = nn.Conv1d(width, 1, 1)
-        self.hop, self.context = hop, hop * (stem_hops - 1 + (kernel - 1) * sum(dilations))
+        self.hop = hop
+        self.context = hop * (stem_hops - 1 + (kernel - 1) * sum(dilations))
 
     def forward(self, x: Tensor, first: int = 0, every: int = 1) -> Tensor:
         # Where the whole context is there, each layer computes only what the next one reads.
@@ -69,7 +70,8 @@ def _reach(conv: nn.Conv1d) -> int:
 def _causal(conv: nn.Conv1d, x: Tensor, padded: bool) -> Tensor:
     """On [batch, channels, 1, time]: only a 2D convolution has the faster channels-last layout."""
     x = nn.functional.pad(x, (_reach(conv), 0)) if padded else x
-    stride, dilation = (1, conv.stride[0]), (1, conv.dilation[0])
+    stride = (1, conv.stride[0])
+    dilation = (1, conv.dilation[0])
     return nn.functional.conv2d(x, conv.weight[:, :, None], conv.bias, stride, 0, dilation).relu()
 
 

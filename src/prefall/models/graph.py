@@ -16,12 +16,15 @@ import torch
 from onnx import helper, numpy_helper
 
 OPSET = 20
-ML_DOMAIN, ML_OPSET = "ai.onnx.ml", 3
+ML_DOMAIN = "ai.onnx.ml"
+ML_OPSET = 3
 IR_VERSION = 9
 END = 2**62  # of an axis, for Slice
 _GATHERED_AT_MOST = 32  # up to so many values, Gather costs less than Slice or Reshape with Split
 
-FLOAT, DOUBLE, BOOL = onnx.TensorProto.FLOAT, onnx.TensorProto.DOUBLE, onnx.TensorProto.BOOL
+FLOAT = onnx.TensorProto.FLOAT
+DOUBLE = onnx.TensorProto.DOUBLE
+BOOL = onnx.TensorProto.BOOL
 INT64 = onnx.TensorProto.INT64
 
 Shapes = Sequence[Sequence[int]]
@@ -68,7 +71,9 @@ class Graph:
 
         It holds its own constants, since handing them in from outside costs time at each call.
         """
-        outer, self._nodes, self._constants = (self._nodes, self._constants), [], {}
+        outer = (self._nodes, self._constants)
+        self._nodes = []
+        self._constants = {}
         given = [self.name() for _ in inputs]
         values = [
             [helper.make_tensor_value_info(n, FLOAT, s) for n, s in zip(names, shapes, strict=True)]
@@ -187,7 +192,8 @@ class Graph:
     def _pack_state(self) -> str:
         flat = [slot.old if len(slot.shape) == 1 else self.name() for slot in self._slots]
         sizes = [math.prod(slot.shape) for slot in self._slots]
-        unpack, packed = [self._node("Split", ["state", sizes], flat)], []
+        unpack = [self._node("Split", ["state", sizes], flat)]
+        packed = []
         for name, slot in zip(flat, self._slots, strict=True):
             if name != slot.old:
                 unpack.append(self._node("Reshape", [name, list(slot.shape)], [slot.old]))

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from prefall.models.ica import independent_channels, unmix
-from prefall.progress import say
+from prefall.progress import log_line
 
 
 class IcaMlp(nn.Module):
@@ -45,7 +45,9 @@ class IcaMlp(nn.Module):
 
     def prepare(self, windows: Tensor) -> None:
         if not self.fit_ica(windows[:, -1].double().numpy()):
-            say("warning: ICA did not converge; the unmixing layer starts from its last estimate")
+            log_line(
+                "warning: ICA did not converge; the unmixing layer starts from its last estimate"
+            )
 
     def forward(self, windows: Tensor) -> Tensor:
         return self.mlp(self.unmixing(windows))

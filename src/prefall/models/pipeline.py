@@ -33,13 +33,17 @@ class Pipeline(nn.Module):
         super().__init__()
         stride = math.prod(stage.stride for stage in stages)
         self.channels = tuple(channels)
-        self.hop, self.context = network.hop * stride, network.context * stride
-        self.guard, self.stages, self.network = guard, nn.Sequential(*stages), network
+        self.hop = network.hop * stride
+        self.context = network.context * stride
+        self.guard = guard
+        self.stages = nn.Sequential(*stages)
+        self.network = network
         self.input_names = stages[-1].channels if stages else self.channels
         self.settle_s = max((stage.settle_s for stage in stages), default=0.0)
         # A stage with a stride reads so many samples side by side, and the guard gives them so.
         self._samples_per_row = stages[0].stride if stages else 1
-        self.scaled, self.debounce = scaled, debounce
+        self.scaled = scaled
+        self.debounce = debounce
         self.register_buffer("mean", torch.zeros(len(self.input_names), 1))
         self.register_buffer("gain", torch.ones(len(self.input_names), 1))
 
@@ -90,7 +94,8 @@ class Pipeline(nn.Module):
         return graph.op("Reshape", graph.op("Mul", score, good) if good else score, [-1])
 
     def _inputs(self, x: Tensor) -> tuple[Tensor, Tensor | None]:
-        x, good = x[..., : x.shape[-1] // self.hop * self.hop], None
+        x = x[..., : x.shape[-1] // self.hop * self.hop]
+        good = None
         # Filters and integrals need all of float32, whatever precision the network trains in.
         with torch.no_grad(), torch.autocast(x.device.type, enabled=False):
             if self.guard:

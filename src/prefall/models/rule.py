@@ -33,7 +33,8 @@ class Rule(nn.Module):
         if "rise_mps" not in axes:
             raise PrefallError("model=threshold needs an IMU's posture; set model.posture=true")
         self.acc, self.up, self.rise = map(axes.index, ("acc_x", "up_x", "rise_mps"))
-        self.acc_mps2, self.sinking_mps = acc_g * GRAVITY_MPS2, sinking_mps
+        self.acc_mps2 = acc_g * GRAVITY_MPS2
+        self.sinking_mps = sinking_mps
         self.lean = math.sin(math.radians(tilt_deg))
 
     def forward(self, windows: Tensor) -> Tensor:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import torch
 from sklearn import ensemble
-from torch import Tensor, nn
+from torch import Tensor
 
 from prefall.errors import PrefallError
 from prefall.models.graph import ML_DOMAIN, Graph
+from prefall.models.parts import Examples, WindowLearner
 from prefall.models.window_features import WindowFeatures
 from prefall.models.window_statistics import PAPER_STATISTICS
 
@@ -17,6 +18,7 @@ from prefall.models.window_statistics import PAPER_STATISTICS
 Nodes = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 _ARRAYS = ("roots", "feature", "threshold", "branches", "value", "offset")
+_HARD_SCORE = 0.02  # a negative that scores more is added to the training rows
 _KNOWN = (
     ensemble.HistGradientBoostingClassifier,
     ensemble.GradientBoostingClassifier,
@@ -24,7 +26,7 @@ _KNOWN = (
 )
 
 
-class Trees(nn.Module):
+class Trees(WindowLearner):
     """Window statistics into a sum of trees, whose sigmoid is the estimator's probability."""
 
     roots: Tensor
@@ -47,9 +49,31 @@ class Trees(nn.Module):
                 f"{type(estimator).__name__}: prefall cannot export this estimator; "
                 f"use {', '.join(known.__name__ for known in _KNOWN)}"
             )
-        self.estimator, self.features = estimator, WindowFeatures(window, statistics, spans)
+        self.estimator = estimator
+        self.features = WindowFeatures(window, statistics, spans)
         for name in _ARRAYS:
             self.register_buffer(name, torch.empty(0))
+
+    def learn(self, examples: Examples) -> None:
+        """Fit, then in each round add the negatives that the trees fire on, and fit again."""
+        if len(self.roots):
+            raise PrefallError(
+                "init_from: trees cannot be fine-tuned; pool the cohorts and train anew"
+            )
+        if "random_state" in self.estimator.get_params():
+            self.estimator.set_params(random_state=examples.seed)
+        rows = [(self.features(x), target, weight) for x, target, weight in examples.mixed()]
+        self._fit_batches(rows)
+        for negatives in examples.mining_rounds():
+            for windows, target, weight in negatives:
+                features = self.features(windows)
+                hard = (self.logits(torch.from_numpy(features)).sigmoid() > _HARD_SCORE).numpy()
+                rows.append((features[hard], target[hard], weight[hard]))
+            self._fit_batches(rows)
+
+    def _fit_batches(self, batches: Sequence[tuple[np.ndarray, ...]]) -> None:
+        features, target, weight = map(np.concatenate, zip(*batches, strict=True))
+        self.fit(features, target, None if (weight == 1).all() else weight)
 
     def fit(self, features: np.ndarray, target: np.ndarray, weight: np.ndarray | None) -> None:
         """Fit the estimator on rows from `self.features`, and copy its trees."""
@@ -61,7 +85,8 @@ class Trees(nn.Module):
         leaf = children[:, 0] <= 0
         children += np.repeat(roots, sizes)[:, None]
         children[leaf] = np.flatnonzero(leaf)[:, None]
-        self.roots, self.branches = torch.tensor(roots), torch.tensor(children)
+        self.roots = torch.tensor(roots)
+        self.branches = torch.tensor(children)
         self.feature = torch.tensor(np.where(leaf, 0, np.concatenate(feature)).astype(np.int64))
         self.threshold = torch.tensor(_rounded_down(np.concatenate(threshold)))
         self.value = torch.tensor(np.concatenate(value), dtype=torch.float32)
@@ -77,20 +102,25 @@ class Trees(nn.Module):
         self.offset = torch.tensor([gap.mean()], dtype=torch.float32)
 
     def logits(self, features: Tensor) -> Tensor:
-        node, children = self.roots.expand(len(features), -1), self.branches.flatten()
+        node = self.roots.expand(len(features), -1)
+        children = self.branches.flatten()
         while True:
             right = features.gather(1, self.feature.take(node)) > self.threshold.take(node)
-            node, last = children.take(2 * node + right), node
+            last = node
+            node = children.take(2 * node + right)
             if torch.equal(node, last):
                 return self.value.take(node).sum(1) + self.offset
 
     def forward(self, windows: Tensor) -> Tensor:
-        return self.logits(torch.from_numpy(self.features(windows.numpy())))
+        features = torch.from_numpy(self.features(windows.cpu().numpy()))
+        return self.logits(features.to(windows.device))
 
     def emit(self, graph: Graph, windows: str) -> str:
-        index, roots = np.arange(len(self.value)), self.roots.numpy()
+        index = np.arange(len(self.value))
+        roots = self.roots.numpy()
         tree = np.searchsorted(roots, index, side="right") - 1
-        leaf, own = self.branches[:, 0].numpy() == index, index - roots[tree]
+        leaf = self.branches[:, 0].numpy() == index
+        own = index - roots[tree]
         left, right = np.where(leaf, 0, self.branches.numpy().T - roots[tree])
         return graph.op(
             "TreeEnsembleRegressor",
@@ -128,8 +158,8 @@ def _trees(estimator: Any) -> Iterator[Nodes]:
     for index, member in enumerate(np.ravel(estimator.estimators_)):
         tree = member.tree_
         if isinstance(estimator, ensemble.AdaBoostClassifier):
-            say = estimator.estimator_weights_[index] / estimator.estimator_weights_.sum()
-            value = np.where(tree.value[:, 0].argmax(1), 2 * say, -2 * say)
+            vote = estimator.estimator_weights_[index] / estimator.estimator_weights_.sum()
+            value = np.where(tree.value[:, 0].argmax(1), 2 * vote, -2 * vote)
         else:
             value = estimator.learning_rate * tree.value[:, 0, 0]
         yield tree.feature, tree.threshold, tree.children_left, tree.children_right, value

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from prefall.errors import PrefallError, one_line
 from prefall.models.graph import OPSET, Graph
-from prefall.models.parts import Network
+from prefall.models.parts import Network, Training, WindowLearner
 
 _WINDOWS_AT_ONCE = 2048
 
@@ -30,7 +30,10 @@ class Windowed(Network):
                 f"a window of {window} samples is shorter than the hop of {hop}; "
                 "raise model.window_s"
             )
-        self.model, self.width, self.window, self.hop = model, channels, window, hop
+        self.model = model
+        self.width = channels
+        self.window = window
+        self.hop = hop
         self.context = window - hop
 
     def windows(self, x: Tensor, first: int = 0, every: int = 1) -> Tensor:
@@ -47,6 +50,12 @@ class Windowed(Network):
     def prepare(self, x: Tensor, first: int, every: int) -> None:
         if prepare := getattr(self.model, "prepare", None):
             prepare(self.windows(x, first, every).flatten(0, 1))
+
+    def learn(self, training: Training) -> None:
+        if isinstance(self.model, WindowLearner):
+            self.model.learn(training.examples())
+        else:
+            super().learn(training)
 
     def emit(self, graph: Graph, x: str) -> str:
         taps = graph.taps(x, self.width, self.window, rows_per_step=self.hop)

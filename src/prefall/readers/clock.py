@@ -64,7 +64,9 @@ class Clock:
             yield rows
 
     def _rising(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        offset_s, last_s, latest_s = 0.0, math.nan, -math.inf
+        offset_s = 0.0
+        last_s = math.nan
+        latest_s = -math.inf
         for block in blocks:
             rows = block[np.abs(block[:, 0]) < 1e20]
             rows[:, 0] *= self.tick_s
@@ -73,7 +75,8 @@ class Clock:
             if not len(rows):
                 continue
             steps_s = np.diff(rows[:, 0], prepend=last_s)
-            last_s, shifts_s = rows[-1, 0], np.zeros(len(rows))
+            last_s = rows[-1, 0]
+            shifts_s = np.zeros(len(rows))
             for at in np.flatnonzero(steps_s < -min((1.0, *(w / 2 for w in self.wraps_s)))):
                 shifts_s[at] = self._shift_s(-steps_s[at])
             rows[:, 0] += offset_s + np.cumsum(shifts_s)
@@ -95,7 +98,8 @@ class Clock:
 
     def _spread(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """Rows that share a stamp are spaced evenly up to the next one."""
-        waiting, first = None, True
+        waiting = None
+        first = True
         for block in blocks:
             rows = block if waiting is None else np.vstack([waiting, block])
             stamps_s, starts, counts = np.unique(rows[:, 0], return_index=True, return_counts=True)
@@ -119,7 +123,8 @@ class Clock:
 
 def _without_strays(rows: np.ndarray) -> np.ndarray:
     """Drops a row whose stamp is far from those of two neighbours that agree."""
-    time_s, keep = rows[:, 0], np.ones(len(rows), bool)
+    time_s = rows[:, 0]
+    keep = np.ones(len(rows), bool)
     keep[1:-1] = (np.abs(time_s[1:-1] - time_s[:-2]) < 2) | (np.abs(time_s[2:] - time_s[:-2]) > 2)
     return rows if keep.all() else rows[keep]
 
@@ -172,7 +177,8 @@ def _timed_clock(
         )
     if not (steps > 0).any():
         return None
-    step, is_text = _usual_step(steps), table.holds_stamps(column)
+    step = _usual_step(steps)
+    is_text = table.holds_stamps(column)
     fitting = [
         u for u in ("s", "ms", "us", "ns") if 1 < 1 / step / TIME_UNITS[u] / _RATES_HZ[0] <= 1000
     ]
@@ -191,12 +197,14 @@ def _timed_clock(
         raise PrefallError(
             f"{table.name}: the unit of '{column.name}' is unclear; pass --time-unit"
         )
-    rate_hz, note = 1 / (step * tick_s), ""
+    rate_hz = 1 / (step * tick_s)
+    note = ""
     if options.rate_hz and abs(rate_hz / options.rate_hz - 1) > 0.02:
         note = (
             f"its times give {rate_hz:.4g} Hz; they were scaled to fit --rate {options.rate_hz:g}"
         )
-        tick_s, rate_hz = tick_s * rate_hz / options.rate_hz, options.rate_hz
+        tick_s = tick_s * rate_hz / options.rate_hz
+        rate_hz = options.rate_hz
     if not 0.5 <= rate_hz <= _HIGHEST_HZ:
         raise PrefallError(
             f"{table.name}: '{column.name}' gives {rate_hz:.3g} samples a second; "
@@ -209,7 +217,8 @@ def _timed_clock(
         if np.abs(since_s / r - np.round(since_s / r)).max() < 0.05
     )
     resolution_s = next(fine_s, 1e-6)
-    batched, span_s = _repeats(head), len(head) / rate_hz
+    batched = _repeats(head)
+    span_s = len(head) / rate_hz
     doubt = max(resolution_s / span_s, 2e-3 if batched else 1e-5)
     rate_hz = next(
         (r for r in (round(rate_hz), round(rate_hz, 1)) if abs(r / rate_hz - 1) <= doubt), rate_hz
@@ -228,10 +237,12 @@ def _timed_clock(
 
 def _usual_step(steps: np.ndarray) -> float:
     """The mean time from row to row, leaving out gaps."""
-    forward, moves = steps[steps > 0], np.flatnonzero(steps)
+    forward = steps[steps > 0]
+    moves = np.flatnonzero(steps)
     typical = np.median(forward)
     if (steps == 0).mean() > 0.4:
-        spans, rows = steps[moves[1:]], np.diff(moves)
+        spans = steps[moves[1:]]
+        rows = np.diff(moves)
         whole = (spans > 0) & (spans < 5 * typical)
         return float(
             spans[whole].sum() / rows[whole].sum() if whole.any() else typical / len(steps)
@@ -249,6 +260,7 @@ def _rate_from_increments(table: Table) -> float | None:
     if any(len(vector) < 3 for vector in vectors):
         return None
     rows = next(table.rows([*vectors[0], *vectors[1]]), np.empty((0, 6)))
-    acc, change = np.linalg.norm(rows[:, :3], axis=1), np.linalg.norm(rows[:, 3:], axis=1)
+    acc = np.linalg.norm(rows[:, :3], axis=1)
+    change = np.linalg.norm(rows[:, 3:], axis=1)
     known = np.isfinite(acc + change) & (change > 0)
     return float(round(np.median(acc[known] / change[known]))) or None if known.any() else None

@@ -88,7 +88,8 @@ def describe(index: int, name: str, unit: str = "") -> Column:
     if not quantity:
         letter = next((word for word in reversed(words) if word in _LETTERS), "")
         by_unit = "acc" if unit in ACC_UNITS else "gyr" if unit in GYR_UNITS else ""
-        quantity, words = by_unit or _LETTERS.get(letter, ""), [w for w in words if w != letter]
+        quantity = by_unit or _LETTERS.get(letter, "")
+        words = [w for w in words if w != letter]
     sensor = " ".join(word for word in words if word not in _VARIANTS)
     variant = " ".join(word for word in words if word in _VARIANTS)
     return Column(index, name, quantity, spelling.get(axes[-1], axes[-1]), unit, sensor, variant)
@@ -101,7 +102,8 @@ def _without_unit(name: str) -> tuple[str, str]:
         if inside.lower() not in ("x", "y", "z"):
             return found[1], unit_name(inside) or inside
     for cut in re.finditer(r"[\s_/,]+", name):
-        text, unit = name[: cut.start()], unit_name(name[cut.end() :])
+        text = name[: cut.start()]
+        unit = unit_name(name[cut.end() :])
         # A lone s is also a quaternion's scalar.
         if unit and not (unit == "s" and quantity_in(text)[0] == "quat"):
             return text, unit

@@ -85,11 +85,13 @@ def find_conversion(
 ) -> Conversion:
     """Decided from the opening second wherever that is enough, so that later samples cannot
     change how earlier ones are read."""
-    found, vector = Conversion(sensor.acceleration), sensor.vectors[sensor.acceleration]
+    found = Conversion(sensor.acceleration)
+    vector = sensor.vectors[sensor.acceleration]
     head = next(pieces)
     acc = found.raw_acc(head)
     opening = acc[: max(1, round(rate_hz))]
-    logger, plain = logger_of(vector), _is_plain(vector)
+    logger = logger_of(vector)
+    plain = _is_plain(vector)
     _find_acc_unit(found, vector, opening, acc, rate_hz, options.acc_unit, logger)
     acc_mps2 = acc_scale(found.acc_unit) * acc
     found.problem = found.problem or _unsound(found, head, acc_mps2, rate_hz)
@@ -144,11 +146,14 @@ def _find_acc_unit(
     logger: str,
 ) -> None:
     if unit := given or _stated_unit(vector, ACC_UNITS, "--acc-unit"):
-        found.acc_unit, found.sources["acc_unit"] = unit, "option" if given else "header"
+        found.acc_unit = unit
+        found.sources["acc_unit"] = "option" if given else "header"
     elif logger:
-        found.acc_unit, found.sources["acc_unit"] = _LOGGERS[logger][1], f"usual for {logger}"
+        found.acc_unit = _LOGGERS[logger][1]
+        found.sources["acc_unit"] = f"usual for {logger}"
     elif seen := physics.acc_unit(opening, rate_hz) or physics.acc_unit(acc, rate_hz):
-        found.acc_unit, found.sources["acc_unit"] = seen, "gravity"
+        found.acc_unit = seen
+        found.sources["acc_unit"] = "gravity"
         if seen != "m/s^2":
             found.notes.append(f"acceleration read as {seen}, from the size of gravity")
     elif physics.median_norm(acc) > 30 and physics.steadiness(acc, rate_hz) > 0.6:
@@ -163,7 +168,8 @@ def _find_acc_unit(
 
 
 def _unsound(found: Conversion, head: Raw, acc_mps2: np.ndarray, rate_hz: float) -> str:
-    opening, size = acc_mps2[: max(1, round(rate_hz))], physics.median_norm(acc_mps2)
+    opening = acc_mps2[: max(1, round(rate_hz))]
+    size = physics.median_norm(acc_mps2)
     remedy = "export the total acceleration, or give the folder that also holds the gravity"
     if found.acceleration == "free_acc" and "gravity" not in head:
         return f"its acceleration has no gravity; {remedy}"
@@ -204,17 +210,21 @@ def _find_gyr_unit(
     if unit := given or _stated_unit(vector, GYR_UNITS, "--gyr-unit"):
         source = "option" if given else "header"
     elif logger:
-        unit, source = _LOGGERS[logger][2], f"usual for {logger}"
+        unit = _LOGGERS[logger][2]
+        source = f"usual for {logger}"
     elif found.problem:
-        unit, source = "rad/s" if vector.table.has_header else "deg/s", "a guess"
+        unit = "rad/s" if vector.table.has_header else "deg/s"
+        source = "a guess"
     elif is_si and physics.gyr_unit_by_tilt(*first, rate_hz) in ("rad/s", None):
-        unit, source = "rad/s", "the plain format"
+        unit = "rad/s"
+        source = "the plain format"
     else:
         seen = (
             physics.gyr_unit_by_tilt(acc, gyr, rate_hz) or physics.gyr_unit_by_size(acc, gyr)
             for acc, gyr in itertools.chain([first], pairs)
         )
-        unit, source = next(filter(None, seen), ""), "the movement"
+        unit = next(filter(None, seen), "")
+        source = "the movement"
         if not unit:
             raise PrefallError(
                 f"{vector.table.name}: states no unit for its gyroscope, and moves too little to "
@@ -223,7 +233,8 @@ def _find_gyr_unit(
         found.notes.append(
             f"angular rate read as {unit}, from the movement; if not, pass --gyr-unit"
         )
-    found.gyr_unit, found.sources["gyr_unit"] = unit, source
+    found.gyr_unit = unit
+    found.sources["gyr_unit"] = source
     if physics.is_too_fast(gyr_scale(unit) * first[1]):
         found.notes.append(f"in {unit} it turns faster than a body can; check --gyr-unit")
 
@@ -243,7 +254,8 @@ def _find_axes(
                 f"--axes={upright_axes(gravity)}"
             )
         return ""
-    found.axes, found.sources["axes"] = upright_axes(gravity), "a guess"
+    found.axes = upright_axes(gravity)
+    found.sources["axes"] = "a guess"
     forward, _, up = found.axes.split(",")
     return (
         f"assumed that the wearer starts upright, so that the {site} sensor's {up} points up, and "

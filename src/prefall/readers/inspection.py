@@ -41,29 +41,36 @@ class Inspection:
 
 class _Norms:
     def __init__(self) -> None:
-        self.kept, self._every = np.empty(0), 1
+        self.kept = np.empty(0)
+        self._every = 1
 
     def add(self, samples: np.ndarray) -> None:
         self.kept = np.r_[self.kept, np.linalg.norm(samples[:: self._every].astype(float), axis=1)]
         if len(self.kept) > _KEPT:
-            self.kept, self._every = self.kept[::2], 2 * self._every
+            self.kept = self.kept[::2]
+            self._every = 2 * self._every
 
 
 class _Signal:
     def __init__(self) -> None:
-        self.norms, self.envelope = _Norms(), np.empty((0, 7))
-        self.peak, self.at_peak, self._size = 0.0, 0, 1
+        self.norms = _Norms()
+        self.envelope = np.empty((0, 7))
+        self.peak = 0.0
+        self.at_peak = 0
+        self._size = 1
 
     def add(self, samples: np.ndarray, start_s: float, rate_hz: float) -> None:
         self.norms.add(samples)
         sizes = np.abs(samples).max(axis=1)
         if (peak := float(sizes.max())) > 1.001 * self.peak:
-            self.peak, self.at_peak = peak, 0
+            self.peak = peak
+            self.at_peak = 0
         self.at_peak += int((sizes >= 0.999 * self.peak).sum())
         time_s = start_s + np.arange(len(samples)) / rate_hz
         self.envelope = np.r_[self.envelope, _merged(np.c_[time_s, samples, samples], self._size)]
         while len(self.envelope) > 2 * _ENVELOPE_POINTS:
-            self.envelope, self._size = _merged(self.envelope, 2), 2 * self._size
+            self.envelope = _merged(self.envelope, 2)
+            self._size = 2 * self._size
 
 
 def _merged(rows: np.ndarray, size: int) -> np.ndarray:
@@ -87,7 +94,8 @@ def inspect(reading: Reading) -> Inspection:
         for key, signal in signals.items()
         if signal.at_peak >= _CLIPPED_SAMPLES and signal.peak >= _LEAST_RANGE[key[1]]
     }
-    sensors, notes = [], reading.warnings
+    sensors = []
+    notes = reading.warnings
     for site, read in reading.conversions.items():
         gyr = _Norms()
         for rows in reading.gyroscope_rows(site) if read.gyr_unit else ():

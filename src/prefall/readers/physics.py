@@ -39,13 +39,15 @@ def acc_unit(acc: np.ndarray, rate_hz: float) -> str | None:
 def gyr_unit_by_tilt(acc_mps2: np.ndarray, gyr: np.ndarray, rate_hz: float) -> str | None:
     """The unit in which the gyroscope explains how the direction of gravity turned."""
     size = max(1, round(rate_hz / 2))
-    up, rate = _means(acc_mps2, size), _means(gyr, size)
+    up = _means(acc_mps2, size)
+    rate = _means(gyr, size)
     up = up / np.linalg.norm(up, axis=1, keepdims=True).clip(1e-9)
     seen = up[2:] - up[:-2]
     claimed = np.cross(up, rate) * size / rate_hz
     claimed = claimed[:-2] / 2 + claimed[1:-1] + claimed[2:] / 2
     clear = np.linalg.norm(seen, axis=1) > 0.35
-    seen, claimed = seen[clear].ravel(), claimed[clear].ravel()
+    seen = seen[clear].ravel()
+    claimed = claimed[clear].ravel()
     if clear.sum() < _FEWEST_TURNS - 1 or not claimed.any():
         return None
     if seen @ claimed < 0.75 * np.linalg.norm(seen) * np.linalg.norm(claimed):

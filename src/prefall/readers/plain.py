@@ -14,7 +14,8 @@ _ROWS_AT_ONCE = 20_000
 
 def write_recording(path: Path, recording: Recording) -> None:
     """Columns carry their site's name, except those of a lone sensor at the waist."""
-    names, signals = ["time_s"], []
+    names = ["time_s"]
+    signals = []
     for site, imu in recording.sites.items():
         prefix = "" if list(recording.sites) == ["waist"] else f"{site}."
         parts = ((AXES[:3], imu.acc_mps2), (AXES[3:], imu.gyr_radps), (_QUATERNION, imu.quat_wxyz))

@@ -81,7 +81,9 @@ class Reading:
 
     @property
     def warnings(self) -> list[str]:
-        clocks, skipped = self._clocks.values(), sum(t.skipped_lines for t in self._clocks)
+        """What was assumed or repaired in the samples read so far."""
+        clocks = self._clocks.values()
+        skipped = sum(t.skipped_lines for t in self._clocks)
         gaps = ", ".join(f"{a:.1f} to {b:.1f} s" for a, b in self.gaps_s[:_GAPS_NAMED])
         counted = {
             "line(s) that are cut off or hold no samples were skipped": skipped,
@@ -102,13 +104,15 @@ class Reading:
         return [f"{self.name}: {note}" for note in dict.fromkeys(notes)]
 
     def require_sound(self) -> "Reading":
+        """Raise the first problem that would make the samples wrong, if there is one."""
         if self.problems:
             raise PrefallError(f"{self.name}: {self.problems[0]}")
         return self
 
     def blocks(self) -> Iterator[Block]:
         """In SI units and the body frame. Blocks follow each other, except across a long gap."""
-        self.gaps_s, end = [], 0
+        self.gaps_s = []
+        end = 0
         for start, raw in self._pieces():
             sites = {site: convert(raw[site]) for site, convert in self.conversions.items()}
             samples = Recording(sites, self.rate_hz, name=self.name, cohort=self._cohort)
@@ -136,7 +140,8 @@ class Reading:
     def _pieces(self) -> Iterator[tuple[int, dict[str, Raw]]]:
         """Runs of samples on the first accelerometer's grid, each with where it starts."""
         held = self._held()
-        first, start = next(iter(held.values())), 0
+        first = next(iter(held.values()))
+        start = 0
         needed = [source for (_, quantity), source in held.items() if quantity != "quat"]
         origin_s = first.next_s(-math.inf)
         while origin_s < math.inf:
@@ -151,7 +156,8 @@ class Reading:
                 )
             start = max(start, math.floor((next_s - origin_s - LONG_GAP_S) * self.rate_hz))
             grid_s = origin_s + (start + np.arange(_BLOCK_SAMPLES)) / self.rate_hz
-            present, values = np.ones(len(grid_s), bool), {}
+            present = np.ones(len(grid_s), bool)
+            values = {}
             for key, source in held.items():
                 values[key], there = source.take(grid_s)
                 if key[1] == "quat":
@@ -200,9 +206,22 @@ def _shared(blocks: Iterator[np.ndarray], readers: int) -> list[Iterator[np.ndar
 
 
 def read_recording(path: Paths, options: ReadOptions | None = None) -> Recording:
-    """The whole recording. A long gap is filled with its last sample and listed in `missing_s`."""
+    """Read a logger's export into the body frame and SI units, on an even clock.
+
+    Args:
+        path: A file, an export's folder, or several files of one recording.
+        options: What the files do not state, such as where a sensor was worn.
+
+    Returns:
+        The whole recording, with what was assumed in its `warnings`. A long gap is filled with
+        its last sample and listed in `missing_s`.
+
+    Raises:
+        PrefallError: If the files are unreadable, ambiguous or too long.
+    """
     reading = Reading(path, options).require_sound()
-    blocks, rate_hz = [], reading.rate_hz
+    blocks = []
+    rate_hz = reading.rate_hz
     for block in reading.blocks():
         blocks.append(block)
         if block.end_s * rate_hz * len(block.sites) > MAX_WHOLE_SAMPLES:
@@ -220,7 +239,8 @@ def read_recording(path: Paths, options: ReadOptions | None = None) -> Recording
         joined = np.empty((length, parts[0].shape[1]), np.float32)
         joined[: starts[0]] = parts[0][0]
         for part, start, stop in zip(parts, starts, [*starts[1:], length], strict=True):
-            joined[start : start + len(part)], joined[start + len(part) : stop] = part, part[-1]
+            joined[start : start + len(part)] = part
+            joined[start + len(part) : stop] = part[-1]
         return joined
 
     sites = {}

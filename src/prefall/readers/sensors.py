@@ -110,7 +110,8 @@ def _vectors(table: Table, alone: bool) -> list[tuple[str, str, Vector]]:
         if set(needed) <= set(group):
             vectors.setdefault((label, quantity), Vector(table, tuple(group[a] for a in needed)))
         elif quantity in ("acc", "gyr") and len(group) > 1:
-            some, missing = next(iter(group.values())), min(set(needed) - set(group))
+            some = next(iter(group.values()))
+            missing = min(set(needed) - set(group))
             raise PrefallError(
                 f"{table.name}: has '{some.name}' but not its {missing} axis; export all three"
             )
@@ -159,7 +160,8 @@ def _placed(
 ) -> tuple[dict[str, Sensor], list[str]]:
     own = [s.label[:-1] if s.label.endswith(".") else _site_of(s.label, options) for s in sensors]
     labels = ", ".join(sensor.label.rstrip(".") or "unnamed" for sensor in sensors)
-    given, placed = options.sites, dict[str, Sensor]()
+    given = options.sites
+    placed = dict[str, Sensor]()
     if by_path:
         placed = dict(zip(map(str, own), sensors, strict=True))
     elif any("=" in site for site in given):

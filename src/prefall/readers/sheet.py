@@ -53,7 +53,8 @@ def read_cells(path: Path) -> list[list[str]]:
     Cells are stripped. Blank rows and title rows stay, so that `index + 1` is the row's number.
     """
     for sheet in sheets_in(Path(path)):
-        blocks, size = [], 0
+        blocks = []
+        size = 0
         for block in sheet.blocks():
             blocks.append(block)
             if (size := size + len(block)) > MAX_CELLS_CHARS:
@@ -156,7 +157,8 @@ def _sheets_in_archive(path: Path) -> list[Sheet]:
     sheets = []
     for member in map(PurePosixPath, sorted(members)):
         if member.suffix.lower() in TEXT_SUFFIXES and not member.name.startswith("."):
-            name, opener = f"{path}/{member}", partial(_member, path, str(member))
+            name = f"{path}/{member}"
+            opener = partial(_member, path, str(member))
             sheets.append(Sheet(name, member.stem, partial(_text_blocks, name, opener)))
     if not sheets:
         raise PrefallError(f"{path}: an archive without a table; export it as CSV or xlsx")
@@ -187,7 +189,8 @@ def _encoding(name: str, head: bytes) -> str:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     head = head.rstrip(b"\0")
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50:

@@ -24,7 +24,8 @@ class Stamps:
     """Turns a column's cells into seconds, in order. A cell that is no time gives NaN."""
 
     def __init__(self) -> None:
-        self._date, self._day = "", 0
+        self._date = ""
+        self._day = 0
 
     def __call__(self, cells: Sequence[str]) -> np.ndarray:
         return np.array([self._seconds(cell.strip()) for cell in cells], float)
@@ -48,7 +49,8 @@ class Stamps:
         """Only differences matter, so a date such as 01/02/2024 takes the reading that lies
         nearest to the date before it."""
         if date != self._date:
-            new, old = _readings(date), _readings(self._date) if self._date else []
+            new = _readings(date)
+            old = _readings(self._date) if self._date else []
             steps = [day - before for day in new for before in old]
             self._day = self._day + min(steps, key=abs) if steps else min(new, default=self._day)
             self._date = date

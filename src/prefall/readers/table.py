@@ -24,7 +24,8 @@ class Table:
     """`columns` is empty if the sheet has no rows of numbers."""
 
     def __init__(self, sheet: Sheet, names: Sequence[str] = ()) -> None:
-        self.sheet, self.name = sheet, sheet.name
+        self.sheet = sheet
+        self.name = sheet.name
         self.columns: list[Column] = []
         self.skipped_lines = 0
         lines = next(sheet.blocks(), "").split("\n")[:_HEAD_LINES]
@@ -69,10 +70,13 @@ class Table:
         marks = [self._decimal_mark(self.head(column)) for column in wanted]
         usual = "," if "," in marks else "."
         marks = [mark or usual for mark in marks]
-        self.skipped_lines, skip, before = 0, self._first_line, list[str]()
+        self.skipped_lines = 0
+        skip = self._first_line
+        before = list[str]()
         for block in self.sheet.blocks():
             *lines, last = block.split("\n")
-            lines, skip = [line for line in lines[skip:] if line], 0
+            lines = [line for line in lines[skip:] if line]
+            skip = 0
             before = (before + lines[-50:])[-50:]
             if last.strip() and self._is_cut_off(last, before):
                 self.skipped_lines += 1
@@ -89,7 +93,8 @@ class Table:
         marks: list[str],
         stamps: dict[int, Stamps],
     ) -> np.ndarray | None:
-        delimiter, text = self._delimiter, "\n".join(lines)
+        delimiter = self._delimiter
+        text = "\n".join(lines)
         numeric = [i for i in range(len(wanted)) if i not in stamps]
         if delimiter == " " or text.count(delimiter) != len(lines) * (self._cells - 1):
             return None
@@ -119,7 +124,8 @@ class Table:
         marks: list[str],
         stamps: dict[int, Stamps],
     ) -> np.ndarray:
-        rows, needed = [], max(column.index for column in wanted) + 1
+        rows = []
+        needed = max(column.index for column in wanted) + 1
         for line in lines:
             cells = split_line(line, self._delimiter)
             if not any(cells) or cells[0].startswith(_COMMENT):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from prefall.cohorts.cohort import Cohort
 from prefall.errors import PrefallError
+from prefall.tasks.base import Task
 from prefall.training import leaderboard as ranking
 from prefall.training.reproduce import reproduced, run_cohort
 from prefall.training.runs import Run, read_sweep
@@ -21,8 +22,8 @@ class Contest:
     warnings: Sequence[str]
 
     @property
-    def task(self) -> str:
-        return self.repeats[0][0].config["task"]["name"]
+    def task(self) -> Task:
+        return self.repeats[0][0].config.task
 
     def selection_warnings(self, tested: Collection[str]) -> list[str]:
         """Under k-fold, one fold's validation people are another's test people."""
@@ -32,7 +33,7 @@ class Contest:
             return []
         return [
             f"the winner of {len(self.repeats)} configurations was chosen on validation people of "
-            f"whom {len(both)} are also test people, in other folds or splits, so the test figures "
+            f"whom {len(both)} are also test people, in other folds or splits, so the test metrics "
             "flatter it; hold people out of every fold with data.split.test_people"
         ]
 
@@ -59,13 +60,14 @@ def read_contest(folder: Path, like: Path | None = None) -> Contest:
             f"{folder}: its trials differ in data or yardstick, so none is the best; add {choices}"
         )
     runs = list(names)
-    board, groups = ranking.leaderboard(runs), ranking.configurations(runs)
+    board = ranking.leaderboard(runs)
+    groups = ranking.configurations(runs)
     repeats = [groups[key] for key in board.configuration]
     return Contest(folder, board, repeats, [*failures, *ranking.ranking_warnings(runs)])
 
 
 def verified_cohort(repeats: Sequence[Run]) -> Cohort:
-    """A configuration's cohort, once each of its trials has given its recorded figures again."""
+    """A configuration's cohort, once each of its trials has given its recorded metrics again."""
     cohort = run_cohort(repeats[0])
     for run in repeats:
         reproduced(run, cohort)

@@ -9,16 +9,20 @@ from prefall.detector.stream import Detector
 from prefall.errors import PrefallError
 from prefall.files import write_csv
 from prefall.outputs import Outputs
-from prefall.release.evaluation_report import write_evaluation_report
+from prefall.release.outcomes import every_outcome_file, outcome_files, outcome_tables
+from prefall.reports import kit
+from prefall.tasks.registry import task_of
 from prefall.tasks.scored import Scored, score
-from prefall.training.cohort import cohort_from_config, manifests_in
-from prefall.training.hydra_app import compose, config_errors
+from prefall.training.cohort import DataConfig, cohort_from_config
+from prefall.training.hydra_app import compose, config_errors, resolved
+from prefall.training.typed import refuse_unread_keys, typed
 
-_EVENT_FILES = {
-    "preimpact": ("falls.csv", "recordings.csv"),
-    "perturbation": ("trials.csv", "recordings.csv"),
-}
-OUTCOME_FILES = ("falls.csv", "trials.csv", "recordings.csv", "people.csv")
+
+@dataclass(frozen=True)
+class EvaluateConfig:
+    """conf/evaluate.yaml."""
+
+    data: DataConfig
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +42,18 @@ def evaluate(
     out: Path | None = None,
 ) -> Evaluation:
     """`overrides` are Hydra's, such as data=sisfall. With `out`, write a report and tables."""
-    detector, data = Detector(model), compose("evaluate", overrides).data
-    data.sites, data.rate_hz = list(detector.info.sites), detector.info.rate_hz
+    detector = Detector(model)
+    task = task_of(detector.info)
+    data = _data_for(detector, overrides)
     outputs = None
     if out:
-        names = ["report.html", *outcome_files(detector.info.task)]
-        inputs = [model, *manifests_in(data)]
-        outputs = Outputs("evaluate", out, names, inputs, leftovers=OUTCOME_FILES)
-    with config_errors():
-        cohort = cohort_from_config(data)
-    asked = people_called(cohort, people) if people else set(cohort.people)
-    fitted = asked & detector.info.fitted_among(cohort)
-    chosen = asked if include_fitted else asked - fitted
+        names = ["report.html", *outcome_files(task)]
+        inputs = [model, *data.manifests()]
+        outputs = Outputs("evaluate", out, names, inputs, leftovers=tuple(every_outcome_file()))
+    cohort = cohort_from_config(data)
+    named = people_called(cohort, people) if people else set(cohort.people)
+    fitted = named & detector.info.fitted_among(cohort)
+    chosen = named if include_fitted else named - fitted
     renamed = fitted - detector.info.fitted_people
     by_what = f", going by their ids or samples; {OWN_IDS_REMEDY}" if renamed else ""
     if not chosen:
@@ -69,23 +73,30 @@ def evaluate(
         )
     if detector.info.simulated and not cohort.simulated:
         warnings.append("the detector was fitted on simulated data")
-    if detector.info.compute_ms is None and detector.info.task == "preimpact":
+    if detector.info.compute_ms is None and task.charges_compute_time:
         warnings.append("the detector was not timed on ARM, so its whole compute budget is charged")
     scored = score(detector, cohort.of(chosen).recordings)
     warnings += scored.summary.warnings()
     if outputs:
-        subtitle, simulated = f"{model.name} on {cohort.name}", cohort.simulated
         with outputs.writing() as folder:
-            write_outcomes(scored, folder)
-            write_evaluation_report(folder / "report.html", scored, subtitle, simulated, warnings)
-    return Evaluation(cohort.name, scored, sorted(asked - chosen), cohort.simulated, warnings)
+            for name, table in outcome_tables(scored).items():
+                write_csv(folder / name, table)
+            blocks = [
+                kit.cards(task.headline(scored.summary)),
+                kit.warnings(warnings),
+                task.tradeoff_section({"these people": scored}),
+                *task.error_sections(scored),
+            ]
+            title = "Detector evaluation"
+            subtitle = f"{model.name} on {cohort.name}"
+            kit.write_page(folder / "report.html", title, blocks, subtitle, cohort.simulated)
+    return Evaluation(cohort.name, scored, sorted(named - chosen), cohort.simulated, warnings)
 
 
-def outcome_files(task: str) -> list[str]:
-    return [*_EVENT_FILES.get(task, ()), "people.csv"]
-
-
-def write_outcomes(scored: Scored, out: Path) -> None:
-    for name, table in vars(scored.outcomes).items():
-        write_csv(out / f"{name}.csv", table.drop(columns="position"))
-    write_csv(out / "people.csv", scored.by("person"))
+def _data_for(detector: Detector, overrides: Sequence[str]) -> DataConfig:
+    cfg = compose("evaluate", overrides)
+    with config_errors():
+        cfg.data.sites = list(detector.info.sites)
+        cfg.data.rate_hz = detector.info.rate_hz
+        refuse_unread_keys(EvaluateConfig, cfg)
+        return typed(EvaluateConfig, resolved(cfg)).data

@@ -2,147 +2,123 @@
 
 import functools
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-
-import pandas as pd
+from typing import Any
 
 from prefall.cohorts.catalogue import licence_warnings
 from prefall.cohorts.cohort import Cohort
-from prefall.detector.stream import Detector
 from prefall.devices.bench import Timing
-from prefall.devices.emulator import HOW_TO_GET_EMULATOR
-from prefall.devices.golden import exercise, write_golden
 from prefall.errors import PrefallError
 from prefall.files import write_bytes, write_csv
 from prefall.outputs import Outputs
-from prefall.progress import say
-from prefall.release.candidate import Candidate, Exported
+from prefall.progress import log_line
+from prefall.release.candidate import Candidate, Exported, ShipOptions
 from prefall.release.contest import Contest, verified_cohort
-from prefall.release.evaluate import OUTCOME_FILES, outcome_files, write_outcomes
+from prefall.release.detector_candidate import GOLDEN, DetectorCandidate
+from prefall.release.detector_findings import CHANGES
 from prefall.release.looks import Looks
+from prefall.release.offline_candidate import OfflineCandidate
+from prefall.release.outcomes import every_outcome_file
 from prefall.release.ship_report import Shipment, write_ship_report
-from prefall.tasks.scored import Scored, changes, score
+from prefall.training.config import WandbLogging
 from prefall.training.loggers import log_model, log_table, trial_logger
 from prefall.training.runs import Run
 
-_SOMETIMES_WRITTEN = ("golden.bin", "changes.csv", "folds/fold-*.onnx", *OUTCOME_FILES)
+DETECTOR = "detector.onnx"
+REPORT = "report.html"
 
 
 @dataclass(frozen=True, eq=False)
 class _Winner:
-    candidate: Candidate
+    candidate: Candidate[Any]
     repeats: Sequence[Run]
     cohort: Cohort
     timing: Timing | None
     passed_over: Sequence[str]
 
 
-def ship(
-    contest: Contest,
-    out: Path | None = None,
-    false_alarms_per_hour: float | None = None,
-    compute_budget_ms: float | None = None,
-    against: Path | None = None,
-) -> Shipment:
-    """Write detector.onnx, report.html, golden vectors and tables to `out`, or to DIR/ship."""
-    folded = {_fold_file(run) for group in contest.repeats for run in group if run.split["test"]}
-    names = ["golden.bin", *(["changes.csv"] if against else [])]
-    outputs = ship_outputs(contest, out, [*names, *(folded if len(folded) > 1 else ())], against)
-    old = Detector(against) if against else None
-    if old and (old.info.task != "preimpact" or contest.task != "preimpact"):
-        raise PrefallError(f"{against}: --against compares pre-impact detectors only; leave it out")
-    winner = _choose(contest, compute_budget_ms)
-    run, cohort, timing = winner.candidate.run, winner.cohort, winner.timing
-    compute_ms = timing.p99_ms if timing else None
+def ship(contest: Contest, options: ShipOptions, out: Path | None = None) -> Shipment:
+    """Write the ONNX file, its report and its tables to `out`, or to DIR/ship."""
+    kind: type[Candidate[Any]] = DetectorCandidate if contest.task.streams else OfflineCandidate
+    outputs = _outputs(contest, kind, options, out or contest.folder / "ship")
+    winner = _choose(contest, kind, options)
+    candidate = winner.candidate
+    run = candidate.run
     looks = Looks(run)
-    say(f"{run.name}: choosing its threshold and checking parity")
-    shipped = winner.candidate.finish(cohort, compute_ms, false_alarms_per_hour)
-
-    folds: list[tuple[Run, Exported]] = []
-    for fold in _one_run_a_fold(winner.repeats):
-        candidate = None if fold is run else Candidate(fold, compute_budget_ms)
-        made = candidate.finish(cohort, compute_ms, false_alarms_per_hour) if candidate else shipped
-        folds.append((fold, made))
-    times_tested = looks.count() + 1 if folds else 0
-    parts, done = [], set[str]()
-    for fold, made in folds:
-        people = set(fold.split["test"]) - done  # a cohort that every fold holds out counts once
-        parts.append(score(Detector(made.file), cohort.of(people).recordings))
-        done |= people
-    test = functools.reduce(operator.add, parts) if parts else None
-
-    info = shipped.validation.info
-    warnings = [*contest.warnings, *winner.passed_over, *cohort.warnings]
-    warnings += [
-        *contest.selection_warnings(done),
-        *(test or shipped.validation).summary.warnings(),
+    log_line(f"{run.name}: exporting it and checking parity")
+    shipped = candidate.export(winner.cohort, winner.timing)
+    folds = {
+        fold: shipped if fold is run else kind(fold, options).export(winner.cohort, winner.timing)
+        for fold in _one_run_a_fold(winner.repeats)
+    }
+    test = _test(candidate, folds, winner.cohort)
+    findings = candidate.findings(shipped, test, winner.cohort)
+    tested = {person for fold in folds for person in fold.split["test"]}
+    warnings = [
+        *contest.warnings,
+        *winner.passed_over,
+        *winner.cohort.warnings,
+        *contest.selection_warnings(tested),
+        *licence_warnings(run.fitted.by_cohort()),
+        *findings.warnings,
     ]
-    warnings += licence_warnings(info.trained_on)
-    if info.false_alarm_budget_per_hour is not None:
-        warnings += shipped.validation.tradeoff.budget_warnings(info.false_alarm_budget_per_hour)
-    if timing is None:
-        warnings.append(
-            f"ARM was not timed, so the deadline is unknown and the whole budget of "
-            f"{info.compute_budget_ms:g} ms is charged to each alarm; {HOW_TO_GET_EMULATOR}"
-        )
-    if test is None:
-        warnings.append("this split keeps no test people; score others with 'prefall evaluate'")
-    else:
+    if folds:
         warnings += looks.warnings
+    else:
+        warnings.append("this split keeps no test people; test the file on another cohort")
     shipment = Shipment(
         out=outputs.folder,
-        trial=run.name,
-        cohort=cohort.name,
-        objective=run.task().headline,
+        run=run,
+        cohort=winner.cohort.name,
         leaderboard=contest.board,
-        validation=shipped.validation,
-        test=test,
+        findings=findings,
+        people=len({recording.person for recording in (test or shipped.validation).recordings}),
         folds=len(folds),
-        is_refit=not run.split["test"],
-        times_tested=times_tested,
-        timing=timing,
+        times_tested=looks.count() + 1 if folds else 0,
         parity=shipped.parity,
-        size_bytes=len(shipped.file),
-        against=_compare(test, old, cohort, warnings) if old and test else None,
         warnings=warnings,
     )
     with outputs.writing() as staging:
-        _write(staging, shipment, shipped.file, folds)
-    if test:
+        write_bytes(staging / DETECTOR, shipped.file)
+        candidate.write_for_device(shipped, staging / DETECTOR)
+        for fold, exported in folds.items() if len(folds) > 1 else ():
+            write_bytes(staging / _fold_file(fold), exported.file)
+        for name, table in findings.tables.items():
+            write_csv(staging / name, table)
+        write_ship_report(staging / REPORT, shipment)
+    if folds:
         looks.add_one()
-    if run.config["logger"]["name"] == "wandb":
-        with trial_logger(
-            run.config, shipment.out, contest.folder.resolve().name, "ship"
-        ) as logger:
-            log_model(logger, shipment.out / "detector.onnx")
-            log_table(
-                logger,
-                "test_people" if test else "people",
-                (test or shipped.validation).by("person"),
-            )
+    if isinstance(run.config.logger, WandbLogging):
+        with trial_logger(run, shipment.out, contest.folder.resolve().name, "ship") as logger:
+            log_model(logger, shipment.out / DETECTOR)
+            people = (test or shipped.validation).by_person()
+            log_table(logger, "test_people" if folds else "people", people)
     return shipment
 
 
-def ship_outputs(
-    contest: Contest, out: Path | None, names: Sequence[str] = (), against: Path | None = None
+def _outputs(
+    contest: Contest, kind: type[Candidate[Any]], options: ShipOptions, out: Path
 ) -> Outputs:
+    names = [DETECTOR, REPORT, *kind.file_names(contest.task, options)]
+    folds = {_fold_file(run) for group in contest.repeats for run in group if run.split["test"]}
     return Outputs(
         "ship",
-        out or contest.folder / "ship",
-        ["detector.onnx", "report.html", *outcome_files(contest.task), *names],
-        inputs=[against] if against else [],
-        leftovers=_SOMETIMES_WRITTEN,
+        out,
+        [*names, *(folds if len(folds) > 1 else ())],
+        inputs=[options.against] if options.against else [],
+        leftovers=(GOLDEN, CHANGES, "folds/fold-*.onnx", *every_outcome_file()),
     )
 
 
-def _choose(contest: Contest, budget_ms: float | None) -> _Winner:
+def _choose(contest: Contest, kind: type[Candidate[Any]], options: ShipOptions) -> _Winner:
+    """The best configuration that does not miss its deadline."""
     passed_over: list[str] = []
     for repeats in contest.repeats:
-        say(f"{repeats[0].name}: reproducing its figures, exporting and timing")
+        log_line(f"{repeats[0].name}: reproducing its metrics and timing it")
         cohort = verified_cohort(repeats)
-        candidate = Candidate(repeats[0], budget_ms)
+        candidate = kind(repeats[0], options)
         timing = candidate.time()
         if timing is None or timing.meets_deadline:
             return _Winner(candidate, repeats, cohort, timing, passed_over)
@@ -165,32 +141,16 @@ def _one_run_a_fold(repeats: Sequence[Run]) -> list[Run]:
     return list(first.values())
 
 
-def _compare(
-    test: Scored, old: Detector, cohort: Cohort, warnings: list[str]
-) -> pd.DataFrame | None:
-    fitted = old.info.fitted_among(cohort)
-    new = test.only([r.person not in fitted for r in test.recordings])
-    if left_out := test.summary.people - len({r.person for r in new.recordings}):
-        warnings.append(
-            f"the comparison leaves out {left_out} of {test.summary.people} test people, "
-            "because the older detector was fitted on them"
-        )
-    return changes(new, score(old, new.recordings)) if new.recordings else None
+def _test(candidate: Candidate[Any], folds: Mapping[Run, Exported[Any]], cohort: Cohort) -> Any:
+    """Each fold's test people through that fold's file, pooled. None if there are no folds."""
+    parts = []
+    done = set[str]()
+    for fold, exported in folds.items():
+        people = set(fold.split["test"]) - done  # a cohort that every fold holds out counts once
+        parts.append(candidate.score(exported.file, cohort.of(people).recordings))
+        done |= people
+    return functools.reduce(operator.add, parts) if parts else None
 
 
 def _fold_file(run: Run) -> str:
-    return f"folds/fold-{run.config['data']['split']['fold']}.onnx"
-
-
-def _write(
-    out: Path, shipment: Shipment, file: bytes, folds: Sequence[tuple[Run, Exported]]
-) -> None:
-    write_bytes(out / "detector.onnx", file)
-    write_golden(out / "detector.onnx", exercise(shipment.validation.info), out / "golden.bin")
-    for run, made in folds if len(folds) > 1 else ():
-        write_bytes(out / _fold_file(run), made.file)
-    if shipment.test:
-        write_outcomes(shipment.test, out)
-    if shipment.against is not None:
-        write_csv(out / "changes.csv", shipment.against)
-    write_ship_report(out / "report.html", shipment)
+    return f"folds/fold-{run.config.data.split.fold}.onnx"

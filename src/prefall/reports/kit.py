@@ -87,7 +87,8 @@ def table(rows: pd.DataFrame, columns: Mapping[str, str | tuple[str, str]] | Non
     """`columns` picks the columns and gives each a heading, or a heading and a format spec."""
     if rows.empty:
         return paragraph("None.")
-    head, cells = [], []
+    head = []
+    cells = []
     for name, look in (columns or {name: str(name) for name in rows.columns}).items():
         heading, spec = (look, "") if isinstance(look, str) else look
         side = "number" if pd.api.types.is_numeric_dtype(rows[name]) else "text"

@@ -16,12 +16,6 @@ def lowpass(samples: np.ndarray, cutoff_hz: float, rate_hz: float, order: int = 
     return signal.sosfiltfilt(sections, samples, axis=0, padlen=padding)
 
 
-def bandpass(
-    samples: np.ndarray, low_hz: float, high_hz: float, rate_hz: float, order: int = 4
-) -> np.ndarray:
-    return lowpass(samples - lowpass(samples, low_hz, rate_hz, order), high_hz, rate_hz, order)
-
-
 def moving_mean(samples: np.ndarray, window_s: float, rate_hz: float) -> np.ndarray:
     """The mean over a centred window, of an odd number of samples so that nothing shifts."""
     size = 2 * round(window_s * rate_hz / 2) + 1
@@ -29,7 +23,7 @@ def moving_mean(samples: np.ndarray, window_s: float, rate_hz: float) -> np.ndar
 
 
 def true_runs(mask: np.ndarray) -> np.ndarray:
-    """Each stretch of true values as a row [start, stop), in samples."""
+    """Each run of true values as a row [start, stop), in samples."""
     return np.flatnonzero(np.diff(np.asarray(mask, bool), prepend=False, append=False)).reshape(
         -1, 2
     )

@@ -64,7 +64,8 @@ def upright_axes(gravity: np.ndarray) -> str:
     phone or a logger does on the front of a belt.
     """
     axis = int(np.abs(gravity).argmax())
-    up, forward = np.eye(3)[axis] * (-1 if gravity[axis] < 0 else 1), np.eye(3)[2 * (axis != 2)]
+    up = np.eye(3)[axis] * (-1 if gravity[axis] < 0 else 1)
+    forward = np.eye(3)[2 * (axis != 2)]
     return axes_text(np.array([forward, np.cross(up, forward), up]))
 
 

@@ -20,7 +20,8 @@ def orientation_offline(
     """
     if len(acc_mps2) == 0:
         return np.empty((0, 4))
-    gyr, acc = _doubles(gyr_radps), _doubles(acc_mps2)
+    gyr = _doubles(gyr_radps)
+    acc = _doubles(acc_mps2)
     return vqf.offlineVQF(gyr, acc, None, 1 / rate_hz, {"tauAcc": tilt_time_s})["quat6D"]
 
 
@@ -43,7 +44,8 @@ def as_rotation(quaternions: np.ndarray) -> Rotation:
 
 def to_world(quaternions: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Sensor vectors, [n, 3] or one [3] for all, in the world frame."""
-    scalar, axis = quaternions[..., :1], quaternions[..., 1:]
+    scalar = quaternions[..., :1]
+    axis = quaternions[..., 1:]
     twice = 2 * np.cross(axis, vectors)
     return vectors + scalar * twice + np.cross(axis, twice)
 

@@ -21,31 +21,65 @@ EVENT_KINDS = ("fall", "near_fall", "slip", "trip", "balance_loss")
 
 @dataclass(frozen=True, eq=False)
 class Imu:
-    """One sensor's samples, each array [n, 3] but the orientation."""
+    """One sensor's samples in the body frame: x forward, y left, z up.
+
+    Attributes:
+        acc_mps2: [n, 3], with gravity, so that standing still reads +9.81 in z.
+        gyr_radps: [n, 3], or None without a gyroscope.
+        quat_wxyz: [n, 4], the logger's own orientation, which turns body-frame vectors into a
+            frame with z up. NaN where it gave none.
+    """
 
     acc_mps2: np.ndarray
     gyr_radps: np.ndarray | None = None
-    # The logger's own orientation [n, 4], which turns body-frame vectors into a frame with z up.
-    # NaN where it gave none.
     quat_wxyz: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened in a recording. A time that nobody recorded is None."""
+    """Something that happened in a recording.
 
-    kind: str  # one of EVENT_KINDS
+    Times are in seconds from its first sample, and None where nobody recorded them.
+
+    Attributes:
+        kind: `fall`, `near_fall`, `slip`, `trip` or `balance_loss`.
+        onset_s: When balance was lost.
+        impact_s: The peak of a fall's impact.
+        direction: Of a fall: `forward`, `backward`, `lateral`, `vertical` or `other`.
+        side: `left` or `right`, where an event has one.
+        end_s: When it was over.
+        contact_s: A fall's first contact, which can come before the impact's peak.
+    """
+
+    kind: str
     onset_s: float | None = None
     impact_s: float | None = None
-    direction: str = ""  # of a fall: forward, backward, lateral, vertical or other
-    side: str = ""  # left or right, where an event has one
+    direction: str = ""
+    side: str = ""
     end_s: float | None = None
-    contact_s: float | None = None  # first contact, which can come before the impact's peak
+    contact_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Sensors at named body sites that share one clock."""
+    """Sensors at named body sites that share one clock.
+
+    Times are in seconds from the first sample.
+
+    Attributes:
+        sites: By name, such as `waist` or `left_foot`. All have the same number of samples.
+        rate_hz: Of every site.
+        subject: The wearer's id in the cohort.
+        events: The falls and other losses of balance in it.
+        name: For messages and reports.
+        cohort: The name of the data set that it belongs to.
+        activity: What the wearer did.
+        restarts_s: Where samples resume after a gap that was too long to bridge.
+        warnings: What the reader assumed or repaired.
+        missing_s: The start and end of each such gap, whose samples are only filling.
+        known_as: The person's name in a cohort that lists them under several.
+        sample_prints: By site, what a copy of the samples is recognised by.
+    """
 
     sites: Mapping[str, Imu]
     rate_hz: float
@@ -54,11 +88,10 @@ class Recording:
     name: str = ""
     cohort: str = ""
     activity: str = ""
-    restarts_s: tuple[float, ...] = ()  # where samples resume after a gap too long to bridge
-    warnings: tuple[str, ...] = ()  # what the reader assumed or repaired
-    missing_s: tuple[tuple[float, float], ...] = ()  # those gaps, whose samples are only filling
-    known_as: str = ""  # the person's name in a cohort that lists them under several
-    # By site: what a copy of it is recognised by.
+    restarts_s: tuple[float, ...] = ()
+    warnings: tuple[str, ...] = ()
+    missing_s: tuple[tuple[float, float], ...] = ()
+    known_as: str = ""
     sample_prints: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -66,6 +99,7 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
+        """The time that it spans, gaps included."""
         return len(self) / self.rate_hz
 
     @property
@@ -85,6 +119,7 @@ class Recording:
 
     @property
     def falls(self) -> tuple[Event, ...]:
+        """Those of its events that are falls."""
         return tuple(event for event in self.events if event.kind == "fall")
 
     @property
@@ -93,7 +128,11 @@ class Recording:
         return "fall" if self.falls else "near_fall" if self.events else "daily"
 
     def stretches(self) -> list[tuple[int, int]]:
-        """Start and stop samples of the runs between restarts, without the long gaps."""
+        """Divide it at its long gaps.
+
+        Returns:
+            The start and stop sample of each stretch that was recorded without one.
+        """
         starts = [0, *sorted(round(time_s * self.rate_hz) for time_s in self.restarts_s)]
         runs = list(zip(starts, [*starts[1:], len(self)], strict=True))
         if not self.missing_s:
@@ -104,6 +143,17 @@ class Recording:
         return [(start, stop) for start, stop in runs if start < stop]
 
     def site(self, name: str) -> Imu:
+        """Take one sensor.
+
+        Args:
+            name: Its site, such as `waist`.
+
+        Returns:
+            Its samples.
+
+        Raises:
+            PrefallError: If there is no sensor at that site.
+        """
         if name not in self.sites:
             raise PrefallError(
                 f"{self.name}: has no sensor at '{name}', only {', '.join(self.sites)}; "
@@ -112,11 +162,24 @@ class Recording:
         return self.sites[name]
 
     def channels(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> np.ndarray:
-        """Channels such as `waist.acc_x`, side by side as float32 [n, len(names)]."""
+        """Lay some channels side by side.
+
+        Args:
+            names: Such as `waist.acc_x` or `left_foot.gyr_z`.
+            start: The first sample.
+            stop: The sample after the last; None is the end.
+
+        Returns:
+            float32 [samples, len(names)], in m/s² and rad/s.
+
+        Raises:
+            PrefallError: If a site or a gyroscope is missing.
+        """
         columns = []
         for name in names:
             site, _, axis = name.rpartition(".")
-            imu, index = self.site(site), AXES.index(axis)
+            imu = self.site(site)
+            index = AXES.index(axis)
             signal = imu.acc_mps2 if index < 3 else imu.gyr_radps
             if signal is None:
                 raise PrefallError(
@@ -128,4 +191,5 @@ class Recording:
 
 
 def channel_names(sites: Iterable[str], axes: Sequence[str] = AXES) -> tuple[str, ...]:
+    """Such as `waist.acc_x`, site by site."""
     return tuple(f"{site}.{axis}" for site in sites for axis in axes)

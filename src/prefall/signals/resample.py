@@ -72,11 +72,13 @@ class CausalResampler:
         if self._ratio == 1 or not len(samples):
             return samples
         filtered = self._filter(np.asarray(samples, np.float64))
-        step, phases = self._ratio.numerator, self._ratio.denominator
-        due = -(-(self._taken + len(samples)) * phases // step)
+        step = self._ratio.numerator
+        phases = self._ratio.denominator
+        due = math.ceil(Fraction((self._taken + len(samples)) * phases, step))
         offset = self._given * step - self._taken * phases
         newest, phase = np.divmod(offset + np.arange(due - self._given) * step, phases)
-        self._taken, self._given = self._taken + len(samples), due
+        self._taken += len(samples)
+        self._given = due
         out = filtered[newest + 1]
         if self._interpolates:
             previous = filtered[newest]

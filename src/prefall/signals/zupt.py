@@ -95,11 +95,11 @@ def _anchors(motion: np.ndarray, rests: np.ndarray, rate_hz: float) -> np.ndarra
 
     The foot still rolls at a rest's edges, so each is the quietest sample near its edge.
     """
-    reach = max(round(0.4 * rate_hz), 1)
+    search_samples = max(round(0.4 * rate_hz), 1)
     anchors = []
     for start, stop in rests:
-        late = max(start, stop - reach)
-        first = start + motion[start : min(start + reach, stop)].argmin()
+        late = max(start, stop - search_samples)
+        first = start + motion[start : min(start + search_samples, stop)].argmin()
         anchors.append(sorted((first, late + motion[late:stop].argmin())))
     return np.array(anchors, dtype=int).reshape(-1, 2)
 

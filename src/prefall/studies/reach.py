@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from omegaconf import DictConfig
 
 from prefall.assessments.reach.geometry import FORMULAS, SETUPS, Body, reach_cm
 from prefall.assessments.reach.protocol import measure_reach
@@ -18,13 +17,14 @@ from prefall.cohorts.rows import Row, read_rows
 from prefall.cohorts.simulator.reach import Conditions, simulate_reach
 from prefall.errors import PrefallError
 from prefall.progress import track
+from prefall.ranges import Count, Index, NotNegative
 from prefall.readers.read import ReadOptions, read_recording
 from prefall.readers.sheet import to_number
 from prefall.signals.recording import Recording
 from prefall.stats import bootstrap_interval
-from prefall.studies.runner import StudyResult
+from prefall.studies.study import Study, StudyResult
 
-TABLES = ("reaches", "summary")
+_TABLES = ("reaches", "summary")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +35,32 @@ class Taped:
     tape_cm: tuple[float, ...]
 
 
-def run(cfg: DictConfig) -> StudyResult:
-    if cfg.formula not in FORMULAS:
-        raise PrefallError(f"formula={cfg.formula} is unknown; use {' or '.join(FORMULAS)}")
-    rows, warnings = [], []
-    for test in track(_listed(Path(cfg.table)) if cfg.table else _simulated(cfg), "tests"):
+@dataclass(frozen=True)
+class SimulatedTests:
+    people: Count
+    max_knee_deg: NotNegative = 0.0
+    max_spine_curl_deg: NotNegative = 0.0
+
+
+@dataclass(frozen=True)
+class ReachConfig:
+    """conf/study/reach.yaml explains the settings."""
+
+    seed: Index
+    table: str | None
+    formula: str
+    simulator: SimulatedTests
+
+    def inputs(self) -> list[Path]:
+        return [Path(self.table)] if self.table else []
+
+
+def run(config: ReachConfig) -> StudyResult:
+    if config.formula not in FORMULAS:
+        raise PrefallError(f"formula={config.formula} is unknown; use {' or '.join(FORMULAS)}")
+    rows = []
+    warnings = []
+    for test in track(_listed(Path(config.table)) if config.table else _simulated(config), "tests"):
         found = measure_reach(test.recording, Profile(test.body)).reaches
         if len(found) != len(test.tape_cm):  # pairing them would be a guess
             warnings.append(
@@ -59,10 +80,8 @@ def run(cfg: DictConfig) -> StudyResult:
                 {**labels, "formula": formula, "setup": setup, **lengths, **vars(reach.angles)}
             )
     if not rows:
-        raise PrefallError(
-            f"{cfg.table}: no test can be compared ({warnings[0] if warnings else 'it is empty'}); "
-            "check the files"
-        )
+        cause = warnings[0] if warnings else "it is empty"
+        raise PrefallError(f"{config.table}: no test can be compared ({cause}); check the files")
     reaches = pd.DataFrame(rows).astype({"thigh_deg": float})
     summary = pd.DataFrame(
         {"formula": formula, "setup": setup, **agreement(own.dropna(subset="reach_cm"))}
@@ -71,7 +90,7 @@ def run(cfg: DictConfig) -> StudyResult:
     return StudyResult(
         "Functional Reach against a tape",
         f"{reaches.person.nunique()} people",
-        agreement_blocks(reaches, summary, cfg.formula),
+        agreement_blocks(reaches, summary, config.formula),
         {"reaches": reaches, "summary": summary},
         {"summary": summary},
         [
@@ -79,7 +98,7 @@ def run(cfg: DictConfig) -> StudyResult:
                 index=False, float_format="{:.2f}".format, na_rep="–"
             )
         ],
-        not cfg.table,
+        not config.table,
         warnings,
     )
 
@@ -99,12 +118,13 @@ def agreement(rows: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _simulated(cfg: DictConfig) -> Iterator[Taped]:
+def _simulated(config: ReachConfig) -> Iterator[Taped]:
     conditions = Conditions(
-        max_knee_deg=cfg.simulator.max_knee_deg, max_spine_curl_deg=cfg.simulator.max_spine_curl_deg
+        max_knee_deg=config.simulator.max_knee_deg,
+        max_spine_curl_deg=config.simulator.max_spine_curl_deg,
     )
-    for number in range(cfg.simulator.people):
-        made = simulate_reach(1000 * cfg.seed + number, conditions)
+    for number in range(config.simulator.people):
+        made = simulate_reach(1000 * config.seed + number, conditions)
         body = Body(made.trunk_cm, made.shoulder_cm, made.thigh_cm, made.arm)
         yield Taped(f"simulated-{number + 1}", made.recording, body, made.tape_cm)
 
@@ -134,3 +154,6 @@ def _length(row: Row, column: str, text: str) -> float:
     if not 0 <= (length_cm := to_number(text)) < 200:
         raise row.error(f"{column} is '{text}'; give centimetres, with spaces between the reaches")
     return length_cm
+
+
+STUDY = Study(ReachConfig, run, _TABLES)

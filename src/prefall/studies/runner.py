@@ -1,19 +1,16 @@
 """What all studies share.
 
-The study NAME is `conf/study/NAME.yaml` and a module of this package with
-`run(cfg) -> StudyResult` and `TABLES`, the names of the tables that it may give. The runner writes
-the result's tables, report and summary.
+A study is `conf/study/NAME.yaml`, a `Study` and its line in `catalogue.py`. The runner writes the
+result's tables, report and summary.
 """
 
-import importlib
 import json
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
@@ -21,22 +18,12 @@ from prefall.errors import PrefallError
 from prefall.files import write_csv, write_json
 from prefall.outputs import Outputs
 from prefall.reports import kit
-from prefall.training.cohort import manifests_in
-from prefall.training.hydra_app import config_errors, job_folder, run_app
+from prefall.studies.catalogue import STUDIES
+from prefall.studies.study import StudyResult
+from prefall.training.hydra_app import config_errors, job_folder, resolved, run_app
+from prefall.training.typed import refuse_unread_keys, typed
 
 FORMAT = 1
-
-
-@dataclass(frozen=True)
-class StudyResult:
-    title: str
-    subtitle: str
-    blocks: Sequence[str]  # the report's body, from the report kit
-    tables: Mapping[str, pd.DataFrame]  # each is written as NAME.csv
-    summary: Mapping[str, Any]  # the headline figures, for --json
-    lines: Sequence[str]  # the same for a terminal
-    simulated: bool
-    warnings: Sequence[str] = ()
 
 
 def run_study(name: str, arguments: Sequence[str]) -> list[dict[str, Any]]:
@@ -57,11 +44,13 @@ class _Job:
     inbox: Path
 
     def run(self, cfg: DictConfig) -> None:
-        module = importlib.import_module(f"{__package__}.{self.name.replace('-', '_')}")
+        study = STUDIES[self.name]
         try:
             with config_errors():
-                outputs = _outputs(self.name, module.TABLES, cfg)
-                result = module.run(cfg)
+                refuse_unread_keys(study.config, cfg)
+                config = typed(study.config, resolved(cfg))
+                outputs = _outputs(self.name, study.tables, config.inputs())
+                result = study.run(config)
                 with outputs.writing() as staging:
                     summary = _write(self.name, result, cfg, staging)
         except PrefallError as error:  # so that the other runs of a sweep go on
@@ -70,9 +59,7 @@ class _Job:
         write_json(self.inbox / f"{job.get('num', 0)}.json", summary)
 
 
-def _outputs(name: str, tables: Sequence[str], cfg: DictConfig) -> Outputs:
-    inputs = [Path(cfg.table)] if cfg.get("table") else []
-    inputs += manifests_in(cfg.data) if "data" in cfg else []
+def _outputs(name: str, tables: Sequence[str], inputs: Sequence[Path]) -> Outputs:
     names = ["report.html", "summary.json", *(f"{table}.csv" for table in tables)]
     return Outputs(f"study {name}", job_folder(), names, inputs, option="hydra.run.dir")
 

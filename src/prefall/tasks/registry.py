@@ -1,24 +1,34 @@
-"""The task that a config names."""
+"""Finding a task by its name. Each is the `TASK` of a module or package in this folder."""
 
-from collections.abc import Mapping
-from typing import Any
+import importlib
+import pkgutil
 
+from prefall import tasks
+from prefall.detector.info import DetectorInfo
 from prefall.errors import PrefallError
-from prefall.tasks.balance_loss.task import BalanceLoss
 from prefall.tasks.base import Task
-from prefall.tasks.perturbation.task import Perturbation
-from prefall.tasks.preimpact.task import Preimpact
-
-_TASKS: dict[str, Any] = {task.name: task for task in (Preimpact, Perturbation, BalanceLoss)}
+from prefall.tasks.streaming import StreamingTask
 
 
-def task_from_config(config: Mapping[str, Any]) -> Task:
-    settings, data = dict(config["task"]), config["data"]
-    name = settings.pop("name")
-    if name not in _TASKS:
-        raise PrefallError(f"task.name={name} is unknown; use task={'|'.join(_TASKS)}")
-    if not _TASKS[name].streams:
-        return _TASKS[name](**settings)
-    if not (data["sites"] and data["rate_hz"]):
-        raise PrefallError("training needs data.sites and data.rate_hz; set both")
-    return _TASKS[name](sites=data["sites"], rate_hz=data["rate_hz"], **settings)
+def known_tasks() -> dict[str, type[Task]]:
+    """A name may come from a stranger's file, so nothing outside this package is imported."""
+    names = sorted(module.name for module in pkgutil.iter_modules(tasks.__path__))
+    modules = [importlib.import_module(f"{tasks.__name__}.{name}") for name in names]
+    return {module.TASK.name: module.TASK for module in modules if hasattr(module, "TASK")}
+
+
+def task_named(name: object) -> type[Task]:
+    known = known_tasks()
+    if str(name) not in known:
+        raise PrefallError(
+            f"the task '{name}' is unknown; use one of {', '.join(known)}, or upgrade prefall"
+        )
+    return known[str(name)]
+
+
+def task_of(info: DetectorInfo) -> type[StreamingTask]:
+    """The task by whose rules a detector file is scored."""
+    task = task_named(info.task)
+    if not issubclass(task, StreamingTask):
+        raise PrefallError(f"the task '{info.task}' does not stream; use a streaming task's file")
+    return task

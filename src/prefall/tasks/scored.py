@@ -1,8 +1,9 @@
-"""Recordings streamed through a detector file and judged by its task's scorer."""
+"""Recordings streamed through a detector file and judged by its task."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -11,53 +12,86 @@ from prefall.detector.info import DetectorInfo
 from prefall.detector.stream import Decisions, Detector
 from prefall.progress import track
 from prefall.signals.recording import Recording
-from prefall.tasks.perturbation import scorer as perturbation
-from prefall.tasks.preimpact import scorer as preimpact
-from prefall.tasks.tradeoff import PerturbationTradeoff, Tradeoff
+from prefall.tasks.registry import task_of
+from prefall.tasks.streaming import StreamingTask
+from prefall.tasks.tradeoff import Tradeoff
 
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """With several folds' files, `info` is the first one's and `thresholds` differ."""
+    """A detector's decisions on some recordings, and how good they were.
+
+    Two can be added, as when each fold has its own file. `info` is then the first one's.
+
+    Attributes:
+        info: The detector file's metadata.
+        recordings: What was streamed.
+        decisions: The scores and alarms for each recording.
+        thresholds: The threshold, from 0 to 1, under which each recording was streamed.
+    """
 
     info: DetectorInfo
     recordings: Sequence[Recording]
     decisions: Sequence[Decisions]
     thresholds: Sequence[float]
 
-    @property
-    def _scorer(self) -> Any:
-        return preimpact if self.info.task == "preimpact" else perturbation
+    @cached_property
+    def task(self) -> type[StreamingTask]:
+        """The task by whose rules the alarms are judged."""
+        return task_of(self.info)
 
     @cached_property
     def outcomes(self) -> Any:
+        """A DataFrame with a row an event (`falls` or `trials`), and one with a row a recording."""
         alarms_s = [decided.alarms_s for decided in self.decisions]
-        if self.info.task != "preimpact":
-            return perturbation.judge(self.recordings, alarms_s)
-        return preimpact.judge(
-            self.recordings, alarms_s, self.info.min_lead_ms, self.info.charged_compute_ms
-        )
+        return self.task.judge(self.recordings, alarms_s, self._lead_ms)
 
     @cached_property
     def summary(self) -> Any:
-        return self._scorer.summarise(self.outcomes)
+        """The task's headline metrics with 95% intervals: shares from 0 to 1, and times in ms."""
+        return self.task.summarise(self.outcomes)
 
     @cached_property
     def tradeoff(self) -> Tradeoff:
-        if self.info.task != "preimpact":
-            return PerturbationTradeoff(self.recordings, self.decisions)
-        return Tradeoff(
-            self.recordings, self.decisions, self.info.min_lead_ms, self.info.charged_compute_ms
-        )
+        """The same scores, ready to be judged at other thresholds."""
+        return self.task.tradeoff(self.recordings, self.decisions, self._lead_ms)
+
+    @property
+    def _lead_ms(self) -> float:
+        return self.info.min_lead_ms + self.info.charged_compute_ms
 
     def by(self, column: str) -> pd.DataFrame:
-        return self._scorer.breakdown(self.outcomes, column)
+        """Break the main metrics down.
+
+        Args:
+            column: `cohort`, `person`, `activity` or `direction`.
+
+        Returns:
+            A row for each of its values, with shares from 0 to 1 and times in ms.
+        """
+        return self.task.breakdown(self.outcomes, column)
+
+    def by_person(self) -> pd.DataFrame:
+        """The same as `by("person")`."""
+        return self.by("person")
 
     def only(self, kept: Sequence[bool]) -> "Scored":
-        def pick(values: Sequence[Any]) -> list[Any]:
-            return [value for value, keep in zip(values, kept, strict=True) if keep]
+        """Keep some of the recordings.
 
-        return Scored(self.info, pick(self.recordings), pick(self.decisions), pick(self.thresholds))
+        Args:
+            kept: For each recording, whether it stays.
+
+        Returns:
+            The decisions on those, judged anew.
+        """
+        if len(kept) != len(self.recordings):
+            raise ValueError(f"{len(kept)} choices for {len(self.recordings)} recordings")
+        return Scored(
+            self.info,
+            list(compress(self.recordings, kept)),
+            list(compress(self.decisions, kept)),
+            list(compress(self.thresholds, kept)),
+        )
 
     def __add__(self, other: "Scored") -> "Scored":
         return Scored(
@@ -69,22 +103,18 @@ class Scored:
 
 
 def score(detector: Detector, recordings: Sequence[Recording]) -> Scored:
+    """Stream each recording through a detector from switch-on, and judge its alarms.
+
+    Args:
+        detector: It is reset for each recording.
+        recordings: As `load_cohort` gives them, at any rate. People whom the detector was fitted
+            on are not left out.
+
+    Returns:
+        The decisions, with their `summary` and `outcomes`.
+
+    Raises:
+        PrefallError: If a recording lacks one of the detector's channels.
+    """
     decisions = [detector.run(recording) for recording in track(recordings, "streaming")]
     return Scored(detector.info, recordings, decisions, [detector.info.threshold] * len(decisions))
-
-
-def changes(new: Scored, old: Scored) -> pd.DataFrame:
-    """The falls and false alarms that `new` won or lost against `old`, on the same recordings."""
-    labels = ["person", "activity", "recording"]
-    falls, calm = new.outcomes.falls, new.outcomes.recordings
-    gained = falls.caught.astype(int) - old.outcomes.falls.caught
-    spared = (old.outcomes.recordings.false_alarms - calm.false_alarms).where(
-        calm.kind != "fall", 0
-    )
-    table = pd.concat(
-        [
-            falls[labels].assign(what="fall", won=gained),
-            calm[labels].assign(what="false alarm", won=spared),
-        ]
-    )
-    return table[table.won != 0].sort_values(["what", "won"], ignore_index=True)

@@ -30,7 +30,8 @@ def merit_changes(
 ) -> Iterator[Change]:
     """For one event's window. `merit_of` takes the time left at its first alarm; none gives 0."""
     trace = _able_to_matter(candidates, start_s, end_s)
-    merit, free = 0.0, trace.score
+    merit = 0.0
+    free = trace.score
     while len(free):
         threshold = free.max()
         alarms_s = alarm_times_s(trace, threshold)

@@ -1,59 +1,43 @@
-"""Falls caught against false alarms over all thresholds, and the threshold for a budget."""
+"""Events caught against false alarms over all thresholds, and the threshold for a budget."""
 
 import bisect
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from prefall.detector.alarms import TIME_TOLERANCE_S, Trace, alarm_times_s
+from prefall.detector.alarms import Trace, alarm_times_s
 from prefall.signals.recording import Recording
-from prefall.tasks.perturbation import scorer as perturbation
-from prefall.tasks.preimpact.scorer import (
-    MIN_LEAD_MS,
-    impact_s,
-    in_time,
-    leads_s,
-    look_back_starts_s,
-    scored_falls,
-)
-from prefall.tasks.threshold_search import Change, best_range, merit_changes, over
+from prefall.tasks.threshold_search import Change, best_range
 
-# Longer than any rule's reach, so that recordings laid end to end cannot affect each other.
+# Longer than any scoring window, so that recordings laid end to end cannot affect each other.
 _SPACING_S = 60.0
 # With fewer expected false alarms than this, one alarm more or less moves the threshold a lot.
 _FEWEST_EXPECTED_ALARMS = 5
 _LOWEST_THRESHOLD = 1e-6
 
 
-class Tradeoff:
+class Tradeoff(ABC):
     """The scores of some recordings, ready to be judged at many thresholds."""
 
-    def __init__(
-        self,
-        recordings: Sequence[Recording],
-        traces: Sequence[Trace],
-        min_lead_ms: float = MIN_LEAD_MS,
-        compute_ms: float = 0.0,
-    ) -> None:
-        pairs = list(zip(recordings, traces, strict=True))
-        self._needed_ms = min_lead_ms + compute_ms
-        falls = [(r, _until(trace, _impacts_s(r)[-1])) for r, trace in pairs if r.falls]
-        self._falls, self._impacts_s = _end_to_end(falls, _impacts_s)
-        self._calm, _ = _end_to_end([p for p in pairs if not p[0].falls], _impacts_s)
-        self._levels = _levels(self._calm)
-        self.hours = sum(r.streamed_s for r in recordings if not r.falls) / 3600
+    def __init__(self, calm: Trace, hours: float) -> None:
+        """`calm` has the steps at which an alarm would be false, and `hours` is their time."""
+        self._calm = calm
+        self._levels = _levels(calm)
+        self.hours = hours
+
+    @abstractmethod
+    def caught(self, threshold: float) -> float:
+        """A share of the events; NaN if there are none."""
+
+    @abstractmethod
+    def merit_changes(self, floor: float) -> Iterator[Change]:
+        """Each threshold over `floor` at which an event's merit changes, and by how much."""
 
     def false_alarms(self, threshold: float) -> int:
         return len(alarm_times_s(self._calm, threshold))
-
-    def caught(self, threshold: float) -> float:
-        if not len(self._impacts_s):
-            return math.nan
-        lead_s = leads_s(alarm_times_s(self._falls, threshold), self._impacts_s)
-        return float(in_time(lead_s, self._needed_ms).mean())
 
     def threshold_for(self, false_alarms_per_hour: float) -> float:
         """The threshold that catches most while these recordings stay within the budget.
@@ -65,7 +49,7 @@ class Tradeoff:
         allowed = self.allowed_alarms(false_alarms_per_hour)
         floor = max(self._highest_level_over(allowed), _LOWEST_THRESHOLD)
         usual = self.threshold_allowing(allowed)
-        below, top = best_range(self._merit_changes(floor), floor)
+        below, top = best_range(self.merit_changes(floor), floor)
         midway = _between(below, top)
         return max(usual, midway, key=self.merit)  # the first, in a tie
 
@@ -110,18 +94,12 @@ class Tradeoff:
         above = self._highest_level_over(count - 1) if count else below + 0.1 * (1 - below)
         return _between(below, above)
 
-    def _merit_changes(self, floor: float) -> Iterator[Change]:
-        candidates = over(self._falls, floor)
-        starts_s = look_back_starts_s(self._impacts_s)
-        caught = partial(in_time, needed_ms=self._needed_ms)
-        for start_s, at_s in zip(starts_s, self._impacts_s, strict=True):
-            yield from merit_changes(candidates, start_s, at_s, caught)
-
     def _highest_level_over(self, count: int) -> float:
         """The highest score that, as a threshold, gives more than `count` false alarms."""
         # The number of alarms never rises with the threshold. Probing from the top keeps the
         # search among the few high scores, where it is cheap.
-        levels, span = self._levels, 256
+        levels = self._levels
+        span = 256
         while span < len(levels) and self.false_alarms(levels[-span]) <= count:
             span *= 4
         within = bisect.bisect_left(
@@ -130,49 +108,10 @@ class Tradeoff:
         return float(levels[within - 1])
 
 
-class PerturbationTradeoff(Tradeoff):
-    """The same for slips and trips, where `caught` is the sensitivity."""
-
-    def __init__(self, recordings: Sequence[Recording], traces: Sequence[Trace]) -> None:
-        pairs = list(zip(recordings, traces, strict=True))
-        self._all, self._onsets_s = _end_to_end(pairs, perturbation.onsets_s)
-        calm = np.concatenate([perturbation.is_calm(r, trace.time_s) for r, trace in pairs])
-        self._calm = Trace(self._all.time_s[calm], self._all.score[calm])
-        self._levels = _levels(self._calm)
-        self.hours = sum(map(perturbation.calm_hours, recordings))
-
-    def delays_s(self, threshold: float) -> np.ndarray:
-        return perturbation.delays_s(alarm_times_s(self._all, threshold), self._onsets_s)
-
-    def caught(self, threshold: float) -> float:
-        return (
-            float(np.isfinite(self.delays_s(threshold)).mean()) if len(self._onsets_s) else np.nan
-        )
-
-    def merit(self, threshold: float) -> float:
-        """The mean share of the second after an onset left at the alarm; a miss has none."""
-        left = np.nan_to_num(1 - self.delays_s(threshold) / perturbation.RESPONSE_S)
-        return float(left.mean()) if len(left) else 0.0
-
-    def _merit_changes(self, floor: float) -> Iterator[Change]:
-        candidates = over(self._all, floor)
-        for onset_s in self._onsets_s:
-            end_s = onset_s + perturbation.RESPONSE_S
-            yield from merit_changes(candidates, onset_s, end_s, _share_left)
-
-
-def _share_left(left_s: float) -> float:
-    return left_s / perturbation.RESPONSE_S
-
-
 def _between(below: float, above: float) -> float:
     """Midway, and over `below` as a float32, which is what the detector file compares with."""
     least = np.nextafter(np.float32(max(below, _LOWEST_THRESHOLD)), np.float32(2))
     return float(max(np.float32((below + above) / 2), least))
-
-
-def _impacts_s(recording: Recording) -> list[float]:
-    return [impact_s(fall) for fall in scored_falls(recording)]
 
 
 def _levels(trace: Trace) -> np.ndarray:
@@ -182,14 +121,10 @@ def _levels(trace: Trace) -> np.ndarray:
     return levels
 
 
-def _until(trace: Trace, time_s: float) -> Trace:
-    stop = trace.time_s.searchsorted(time_s + TIME_TOLERANCE_S, side="right")
-    return Trace(trace.time_s[:stop], trace.score[:stop])
-
-
-def _end_to_end(
+def end_to_end(
     pairs: Sequence[tuple[Recording, Trace]], events_s: Callable[[Recording], Iterable[float]]
 ) -> tuple[Trace, np.ndarray]:
+    """The traces as one, and their events' times on its clock."""
     starts_s = np.cumsum([0.0, *(r.duration_s + _SPACING_S for r, _ in pairs)])
     placed = list(zip(pairs, starts_s, strict=False))
     time_s = np.repeat(starts_s[:-1], [len(trace.time_s) for _, trace in pairs])

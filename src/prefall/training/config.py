@@ -1,53 +1,92 @@
-"""The range of each numeric setting, checked before anything is trained."""
+"""The settings of training, as dataclasses.
 
-import math
-from collections.abc import Callable, Mapping
-from typing import Any
+Their values and defaults are in conf/. A default here only means "off", for a key that is absent.
+"""
 
-from prefall.errors import PrefallError
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-_RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
-    "a whole number from 0": (
-        lambda x: isinstance(x, int) and x >= 0,
-        "seed sampling.workers data.split.seed",
-    ),
-    "a whole number from 1": (
-        lambda x: isinstance(x, int) and x >= 1,
-        "trainer.devices trainer.num_nodes trainer.max_epochs trainer.threads model.debounce "
-        "model.train_every sampling.min_batches data.split.folds",
-    ),
-    "a whole number from 2": (lambda x: isinstance(x, int) and x >= 2, "sampling.batch_size"),
-    "a number above 0": (
-        lambda x: x > 0,
-        "model.hop_s model.window_s optimizer.lr sampling.passes task.positive_s data.rate_hz",
-    ),
-    "a number from 0": (
-        lambda x: x >= 0,
-        "augment.rotation_deg augment.yaw_deg augment.bias_mps2 augment.noise_mps2 loss.tolerance "
-        "augment.shake augment.sink_mps "
-        "loss.l1 loss.l2 loss.negative_weight loss.teacher_weight optimizer.weight_decay "
-        "task.min_lead_ms task.false_alarms_per_hour task.near_fall_weight",
-    ),
-    "a number from 0 to 1": (
-        lambda x: 0 <= x <= 1,
-        "augment.mirror augment.stretch augment.gain augment.clip augment.half_rate augment.join "
-        "loss.peak sampling.hard_share sampling.balance_cohorts task.warmup_s",
-    ),
-    "a number between 0 and 1": (
-        lambda x: 0 < x < 1,
-        "sampling.event_share model.threshold data.split.val_share data.split.test_share",
-    ),
-}
-_MAY_BE_NULL = ("model.threshold", "data.rate_hz")
+from pydantic import PlainValidator, ValidationInfo
+
+from prefall.lightning.augment import Augmentation
+from prefall.lightning.build import ModelConfig
+from prefall.lightning.datamodule import Sampling
+from prefall.lightning.loss import Loss
+from prefall.lightning.module import OptimizerConfig
+from prefall.ranges import Count, Index
+from prefall.tasks.base import Task
+from prefall.tasks.registry import task_named
+from prefall.training.cohort import DataConfig
+from prefall.training.typed import validated, with_open_arguments
 
 
-def check_settings(config: Mapping[str, Any]) -> None:
-    for wanted, (holds, keys) in _RULES.items():
-        for key in keys.split():
-            value: Any = config
-            for step in key.split("."):
-                value = value.get(step, ...) if isinstance(value, Mapping) else ...
-            if value is ... or (value is None and key in _MAY_BE_NULL):
-                continue
-            if not (isinstance(value, int | float) and math.isfinite(value) and holds(value)):
-                raise PrefallError(f"{key}={value} is out of range; give {wanted}")
+@dataclass(frozen=True)
+class TrainerConfig:
+    devices: Count
+    num_nodes: Count
+    threads: Count
+    max_epochs: Count | None = None
+    arguments: Mapping[str, Any] = field(default_factory=dict)  # the Trainer's others
+
+
+@dataclass(frozen=True)
+class CsvLogging:
+    name: Literal["csv"]
+
+
+@dataclass(frozen=True)
+class WandbLogging:
+    name: Literal["wandb"]
+    group: str | None = None
+    arguments: Mapping[str, Any] = field(default_factory=dict)  # the others of wandb.init
+
+
+def _task(values: Any, info: ValidationInfo) -> Task:
+    """The task's name chooses the dataclass for its other keys."""
+    settings = dict(values) if isinstance(values, Mapping) else {"name": values}
+    kind = task_named(settings.pop("name", None))
+    return validated(kind, settings, info.context or "ignore")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearningConfig:
+    """conf/training.yaml, with the data and the task."""
+
+    seed: Index
+    init_from: str | None = None
+    keep_last: bool = False
+    sampling: Sampling
+    augment: Augmentation
+    loss: Loss
+    optimizer: Annotated[OptimizerConfig, with_open_arguments(OptimizerConfig)]
+    data: DataConfig
+    task: Annotated[Task, PlainValidator(_task)]
+
+    def task_for_sensors(self) -> Task:
+        return self.task.for_sensors(self.data.sites, self.data.rate_hz)
+
+    def inputs(self) -> list[Path]:
+        return self.data.manifests()
+
+    def parents(self) -> dict[str, str]:
+        """By key, the folders of the trials that this one learns from."""
+        folders = {"init_from": self.init_from, "loss.teacher": self.loss.teacher}
+        return {key: folder for key, folder in folders.items() if folder}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitConfig(LearningConfig):
+    """All that it takes to fit one model."""
+
+    model: Annotated[ModelConfig, with_open_arguments(ModelConfig)]
+    trainer: Annotated[TrainerConfig, with_open_arguments(TrainerConfig)]
+    callbacks: Mapping[str, Mapping[str, Any] | None] | None = None  # each with its `_target_`
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrialConfig(FitConfig):
+    """conf/config.yaml, which is what `prefall train` takes."""
+
+    logger: CsvLogging | Annotated[WandbLogging, with_open_arguments(WandbLogging)]

@@ -8,7 +8,6 @@ from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
-from unittest import mock
 
 import hydra
 import psutil
@@ -89,12 +88,8 @@ def compose(config_name: str, overrides: Sequence[str] = ()) -> DictConfig:
 def run_app(config_name: str, arguments: Sequence[str], job: Callable[[DictConfig], Any]) -> None:
     """Run `job` once, or once a trial with -m, as Hydra's command line `arguments` say."""
     app = hydra.main(config_path=str(CONF), config_name=config_name, version_base="1.3")(job)
-    # Hydra takes its arguments from sys.argv alone, its flags before its overrides.
-    with (
-        mock.patch.object(sys, "argv", [sys.argv[0], *_flags_first(arguments)]),
-        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-        config_errors(),
-    ):
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # or Hydra would print an error itself, and exit
+    with _command_line(_flags_first(arguments)), config_errors():
         try:
             app()
         except _Refused as refusal:
@@ -109,6 +104,17 @@ def run_app(config_name: str, arguments: Sequence[str], job: Callable[[DictConfi
             ) from error
 
 
+@contextmanager
+def _command_line(arguments: Sequence[str]) -> Iterator[None]:
+    """Hydra takes its arguments from sys.argv alone."""
+    before = sys.argv
+    sys.argv = [before[0], *arguments]
+    try:
+        yield
+    finally:
+        sys.argv = before
+
+
 def _kill_workers() -> None:
     """Local jobs would go on training. Killed, they resume from their last epoch."""
     for child in psutil.Process().children(recursive=True):
@@ -118,6 +124,7 @@ def _kill_workers() -> None:
 
 
 def _flags_first(arguments: Sequence[str]) -> list[str]:
+    """Hydra wants its flags before its overrides."""
     overrides = [a for a in arguments if ("=" in a or a.startswith("~")) and a[0] != "-"]
     return [*(a for a in arguments if a not in overrides), *map(quoted, overrides)]
 

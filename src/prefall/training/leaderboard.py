@@ -11,19 +11,20 @@ from scipy import stats
 
 from prefall.cohorts.splits import ROLES
 from prefall.errors import PrefallError
-from prefall.progress import say
+from prefall.progress import log_line
 from prefall.training.reproduce import reproduced, run_cohort
 from prefall.training.runs import FORMAT, REPEATS, Run, config_hash
 
 
 def by_todays_rules(runs: Sequence[Run]) -> tuple[list[Run], list[str]]:
     """The runs, with those of an earlier format scored again, and a line for what that changed."""
-    current, warnings = [], []
+    current = []
+    warnings = []
     for run in runs:
         if run.status != "finished" or run.format == FORMAT:
             current.append(run)
             continue
-        say(f"{run.name}: scoring it by this release's rules")
+        log_line(f"{run.name}: scoring it by this release's rules")
         try:
             upgraded = reproduced(run, run_cohort(run))
         except PrefallError as error:
@@ -65,35 +66,36 @@ def configurations(runs: Sequence[Run]) -> dict[str, list[Run]]:
     groups: dict[str, dict[tuple[str, int], Run]] = {}
     for run in sorted(names, key=_repeat):
         # Data that changed between two sweeps leaves the config the same.
-        key = f"{config_hash(run.config, REPEATS)} {names[run]}".strip()
+        key = f"{config_hash(run.settings, REPEATS)} {names[run]}".strip()
         # The same people and seed are the same trial, whatever its fold is called.
-        groups.setdefault(key, {}).setdefault((json.dumps(run.split), run.config["seed"]), run)
+        groups.setdefault(key, {}).setdefault((json.dumps(run.split), run.config.seed), run)
     return {key: list(group.values()) for key, group in groups.items()}
 
 
 def _repeat(run: Run) -> tuple[int, int]:
-    fold = run.config["data"]["split"]["fold"]
-    return fold if isinstance(fold, int) else -1, run.config["seed"]  # a refit comes first
+    fold = run.config.data.split.fold
+    return fold if isinstance(fold, int) else -1, run.config.seed  # a refit comes first
 
 
 def leaderboard(runs: Sequence[Run]) -> pd.DataFrame:
     """A row a configuration, the best of each yardstick first.
 
-    Figures are means over folds of the means over seeds. `trial` is the first seed and fold,
+    Metrics are means over folds of the means over seeds. `trial` is the first seed and fold,
     whatever that scored.
     """
-    groups, names = configurations(runs), yardstick_names(runs)
-    settings = _differences({key: group[0].config for key, group in groups.items()})
+    groups = configurations(runs)
+    names = yardstick_names(runs)
+    settings = _differences({key: group[0].settings for key, group in groups.items()})
     rows = []
     for key, group in groups.items():
-        figures = pd.DataFrame([run.figures for run in group]).drop(columns="threshold")
-        by_split = figures.groupby([json.dumps(run.split) for run in group]).mean()
-        low, high = _interval(figures.objective, by_split.objective, group)
+        metrics = pd.DataFrame([run.metrics for run in group]).drop(columns="threshold")
+        by_split = metrics.groupby([json.dumps(run.split) for run in group]).mean()
+        low, high = _interval(metrics.objective, by_split.objective, group)
         rows.append(
             {
                 "configuration": key,
                 "trial": group[0].name,
-                "model": group[0].config["model"]["name"],
+                "model": group[0].config.model.name,
                 "settings": settings[key],
                 "yardstick": names[group[0]],
                 "repeats": len(group),
@@ -120,7 +122,8 @@ def _interval(by_run: pd.Series, by_split: pd.Series, runs: Sequence[Run]) -> tu
 
     Folds share most of their people, so their variance has Nadeau and Bengio's (2003) correction.
     """
-    values, shared = by_run, 0.0
+    values = by_run
+    shared = 0.0
     if len(by_split) > 1:
         values = by_split
         shared = float(np.mean([len(run.split["val"]) / len(run.split["train"]) for run in runs]))

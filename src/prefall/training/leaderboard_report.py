@@ -44,7 +44,8 @@ def _front(board: pd.DataFrame, shipped: str) -> Markup:
     axes = figure.subplots()
     # A rule does next to nothing, and zero has no place on this axis.
     board = board.assign(cost=board.operations_per_s.clip(lower=1e3))
-    front, winner = board[board.pareto].iloc[::-1], board[board.trial == shipped]
+    front = board[board.pareto].iloc[::-1]
+    winner = board[board.trial == shipped]
     axes.step(front.cost, front.objective, where="post", color="grey", label="Pareto front")
     for model, rows in board.groupby("model"):
         axes.plot(rows.cost, rows.objective, "o", label=str(model))

@@ -1,23 +1,22 @@
 """A trial's logger: a CSV file, or one wandb run."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from pytorch_lightning.loggers import CSVLogger, Logger, WandbLogger
 
 from prefall.errors import PrefallError, one_line
+from prefall.training.config import CsvLogging
+from prefall.training.runs import Run
 
 
 @contextmanager
-def trial_logger(
-    config: Mapping[str, Any], folder: Path, group: str, job_type: str = "train"
-) -> Iterator[Logger]:
-    settings = dict(config["logger"])
-    if settings.pop("name") == "csv":
+def trial_logger(run: Run, folder: Path, group: str, job_type: str = "train") -> Iterator[Logger]:
+    settings = run.config.logger
+    if isinstance(settings, CsvLogging):
         # A resumed run takes the next version, so the curve of its first part is kept.
         logger = CSVLogger(folder, name="curves")
         try:
@@ -30,12 +29,13 @@ def trial_logger(
     import wandb
 
     try:
-        run = wandb.init(
-            **{**settings, "group": settings["group"] or group},
+        experiment = wandb.init(
+            **settings.arguments,
+            group=settings.group or group,
             name=folder.resolve().name,
             job_type=job_type,
             dir=folder,
-            config=dict(config),
+            config=dict(run.settings),
         )
     except wandb.Error as error:
         raise PrefallError(
@@ -43,11 +43,11 @@ def trial_logger(
         ) from error
     exit_code = 1
     try:
-        yield WandbLogger(experiment=run, save_dir=folder)
+        yield WandbLogger(experiment=experiment, save_dir=folder)
         exit_code = 0
     finally:
         # Without this, the next trial in the same process would write into this run.
-        run.finish(exit_code)
+        experiment.finish(exit_code)
 
 
 def log_table(logger: Logger, name: str, table: pd.DataFrame) -> None:

@@ -1,13 +1,11 @@
-"""Holding a stored run to its data, and to the validation figures that it recorded."""
+"""Holding a stored run to its data, and to the validation metrics that it recorded."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from omegaconf import OmegaConf
 
 from prefall.cohorts import catalogue
 from prefall.cohorts.cohort import Cohort
@@ -17,7 +15,7 @@ from prefall.errors import PrefallError
 from prefall.files import plain
 from prefall.lightning.streams import stream
 from prefall.locations import data_root
-from prefall.training.cohort import cohort_from_config
+from prefall.training.cohort import DataConfig, cohort_from_config
 from prefall.training.runs import FORMAT, Run, known_people
 
 # Another processor rounds differently, but by far less than this.
@@ -28,8 +26,8 @@ _ABSOLUTE_TOLERANCE = 1e-5
 def run_cohort(run: Run) -> Cohort:
     """The data that the run was trained on. It may have moved, but not changed."""
     placements = list(_placements(run))
-    for data in placements or [run.config["data"]]:  # with none, loading says what is missing
-        cohort = cohort_from_config(OmegaConf.create(dict(data)))
+    for data in placements or [run.config.data]:  # with none, loading says what is missing
+        cohort = cohort_from_config(data)
         if cohort.fingerprint == run.data_fingerprint:
             return cohort
     raise PrefallError(
@@ -38,16 +36,16 @@ def run_cohort(run: Run) -> Cohort:
     )
 
 
-def _placements(run: Run) -> Iterator[dict[str, Any]]:
+def _placements(run: Run) -> Iterator[DataConfig]:
     """The run's `data` config, for each place from which all its paths lead somewhere."""
-    data = run.config["data"]
-    names = [data["cohorts"]] if isinstance(data["cohorts"], str) else data["cohorts"]
+    data = run.config.data
+    names = data.names
     public = [name.lower() for name in names if name.lower() in catalogue.public_names()]
     manifests = [name for name in names if name.lower() not in (catalogue.SIMULATOR, *public)]
     # A project that has moved has usually kept its runs inside it.
     starts = [Path(), Path(run.started_in), *run.folder.resolve().parents]
     usual_roots = [str(data_root()), run.data_root or "data", "data"]
-    roots = [data["root"]] if data["root"] else usual_roots
+    roots = [data.root] if data.root else usual_roots
     seen = set()
     for start, root in ((start, root) for start in starts for root in roots):
         folder = start / Path(root).expanduser()
@@ -55,25 +53,25 @@ def _placements(run: Run) -> Iterator[dict[str, Any]]:
         needed = tuple(p.resolve() for p in [*paths.values(), *(folder / n for n in public)])
         if needed not in seen and all(path.exists() for path in needed):
             seen.add(needed)
-            cohorts = [str(paths.get(name, name)) for name in names]
-            yield {**data, "root": str(folder), "cohorts": cohorts}
+            cohorts = tuple(str(paths.get(name, name)) for name in names)
+            yield replace(data, root=str(folder), cohorts=cohorts)
 
 
 def mean_score(traces: Sequence[Trace]) -> float:
-    """It moves with any change to the model, also one that leaves the figures as they are."""
+    """It moves with any change to the model, also one that leaves the metrics as they are."""
     total = sum(trace.score.sum(dtype=np.float64) for trace in traces)
     return float(total / max(1, sum(len(trace.score) for trace in traces)))
 
 
 def reproduced(run: Run, cohort: Cohort) -> Run:
-    """The run, once its stored model has given its recorded figures again.
+    """The run, once its stored model has given its recorded metrics again.
 
-    One of format 1 comes back with today's figures and people, so that it ranks fairly.
+    One of format 1 comes back with today's metrics and people, so that it ranks fairly.
     """
     if run.format == 1:
         return _upgraded(run, cohort)
-    figures, mean = _validate(run, cohort)
-    _require_recorded(run, {**figures, "mean_score": mean})
+    metrics, mean = _validate(run, cohort)
+    _require_recorded(run, {**metrics, "mean_score": mean})
     return run
 
 
@@ -81,11 +79,11 @@ def _validate(run: Run, cohort: Cohort) -> tuple[dict[str, float], float]:
     task = run.task()
     recordings = task.prepare(cohort.of(run.split["val"])).recordings
     traces = stream(run.pipeline(), recordings, task)
-    return task.figures(recordings, traces), mean_score(traces)
+    return task.metrics(recordings, traces), mean_score(traces)
 
 
 def _require_recorded(run: Run, found: Mapping[str, float]) -> None:
-    recorded = {**run.figures, "mean_score": run.mean_score}
+    recorded = {**run.metrics, "mean_score": run.mean_score}
     for name, value in found.items():
         expected = recorded.get(name)
         if expected is None or not math.isclose(
@@ -103,7 +101,7 @@ def _upgraded(run: Run, cohort: Cohort) -> Run:
     as_listed = tuple(r for r in cohort.listed if r.listed_as in run.split["val"])
     recordings = task.prepare(replace(cohort, recordings=as_listed)).recordings
     traces = stream(run.pipeline(), recordings, task)
-    _require_recorded(run, task.format_1_figures(recordings, traces))
+    _require_recorded(run, task.format_1_metrics(recordings, traces))
 
     # Its split may hold one person twice, who then counts only where the model learnt most.
     person_by_name = {recording.listed_as: recording.person for recording in cohort.listed}
@@ -111,7 +109,7 @@ def _upgraded(run: Run, cohort: Cohort) -> Run:
     val -= run.known["train"].among(cohort)
     test -= run.fitted.among(cohort)
     split = Split(tuple(sorted(train)), tuple(sorted(val)), tuple(sorted(test)))
-    known = known_people(cohort, split, run.config["data"]["sites"])
+    known = known_people(cohort, split, run.config.data.sites)
     run = replace(
         run,
         format=FORMAT,
@@ -119,5 +117,5 @@ def _upgraded(run: Run, cohort: Cohort) -> Run:
         known={role: known[role] + run.known[role] for role in ROLES},
         source_fingerprint=cohort.source_fingerprint,
     )
-    figures, mean = _validate(run, cohort)
-    return replace(run, figures=figures, mean_score=mean)
+    metrics, mean = _validate(run, cohort)
+    return replace(run, metrics=metrics, mean_score=mean)

@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,8 @@ from prefall.lightning.build import build_pipeline
 from prefall.models.pipeline import Pipeline
 from prefall.outputs import Outputs
 from prefall.tasks.base import Task
-from prefall.tasks.registry import task_from_config
+from prefall.training.config import TrialConfig
+from prefall.training.typed import typed
 
 FORMAT = 2
 RECORD = "run.json"
@@ -43,10 +45,10 @@ _NOT_IDENTITY = ("logger", "data.root", "trainer.threads", "sampling.workers")
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """All fields after `config` are stored in run.json, under their names."""
+    """The fields after `settings` are stored in run.json, where `metrics` is called "figures"."""
 
     folder: Path
-    config: Mapping[str, Any]  # with any keys that were added since it was stored
+    settings: Mapping[str, Any]  # config.yaml, with any keys that were added since it was stored
     config_hash: str  # of the config as it is stored
     status: str  # running (or killed), finished or failed
     cause: str = ""  # of a failure
@@ -54,7 +56,7 @@ class Run:
     inherited: Mapping[str, list[str]] = field(default_factory=dict)  # from init_from or a teacher
     data_fingerprint: str = ""
     simulated: bool = False
-    figures: Mapping[str, float] = field(default_factory=dict)  # on the validation people
+    metrics: Mapping[str, float] = field(default_factory=dict)  # on the validation people
     parameters: int = 0
     operations_per_s: float = 0.0
     seconds: float = 0.0
@@ -70,6 +72,11 @@ class Run:
     data_root: str = ""
     known: Mapping[str, KnownPeople] = field(default_factory=dict)  # by role, the inherited too
 
+    @cached_property
+    def config(self) -> TrialConfig:
+        """Typed on first use, since a failed run's settings may be what made it fail."""
+        return typed(TrialConfig, self.settings)
+
     @property
     def name(self) -> str:
         return self.folder.resolve().name
@@ -79,7 +86,7 @@ class Run:
         return self.known["train"] + self.known["val"]
 
     def task(self) -> Task:
-        return task_from_config(self.config)
+        return self.config.task_for_sensors()
 
     def weights_path(self) -> Path:
         if self.status != "finished":
@@ -94,7 +101,7 @@ class Run:
                 f"{path}: is not the file that training wrote; restore it, or train again in a "
                 "new folder"
             )
-        pipeline = build_pipeline(self.config["model"], self.task())
+        pipeline = build_pipeline(self.config.model, self.task())
         try:
             pipeline.load_state_dict(weights["state_dict"])
         except (RuntimeError, KeyError) as error:
@@ -104,7 +111,7 @@ class Run:
         return pipeline.eval()
 
 
-_STORED = [each.name for each in fields(Run)[2:]]
+_KEYS = {each.name: each.name for each in fields(Run)[2:]} | {"metrics": "figures"}
 
 
 def versions() -> dict[str, str]:
@@ -132,9 +139,9 @@ def write_run(run: Run) -> None:
     record = run.folder / RECORD
     if not (record.exists() and read_run(run.folder).config_hash == run.config_hash):
         with run_outputs(run.folder, CONFIG).writing() as staging:
-            write_text(staging / CONFIG, yaml.safe_dump(dict(run.config), sort_keys=False))
-    stored = {name: getattr(run, name) for name in _STORED}
-    write_json(record, {"format": run.format, "seed": run.config["seed"], **stored})
+            write_text(staging / CONFIG, yaml.safe_dump(dict(run.settings), sort_keys=False))
+    stored = {key: getattr(run, name) for name, key in _KEYS.items()}
+    write_json(record, {"format": run.format, "seed": run.settings["seed"], **stored})
 
 
 def read_run(folder: Path) -> Run:
@@ -145,8 +152,8 @@ def read_run(folder: Path) -> Run:
         config = yaml.safe_load((folder / CONFIG).read_text(encoding="utf-8"))
         if config_hash(config) != record["config_hash"]:
             raise ValueError(f"{CONFIG} was changed after training")
-        stored = {name: record[name] for name in _STORED if name in record}
-        stored["figures"] = {
+        stored = {name: record[key] for name, key in _KEYS.items() if key in record}
+        stored["metrics"] = {
             name: math.nan if value is None else value for name, value in record["figures"].items()
         }
         known = record["known"] if "known" in record else compat.format_1_known_people(record)
@@ -163,7 +170,8 @@ def read_sweep(folder: Path) -> tuple[list[Run], list[str]]:
     records = (
         [folder / RECORD] if (folder / RECORD).exists() else sorted(folder.glob(f"*/{RECORD}"))
     )
-    runs, unreadable = [], []
+    runs = []
+    unreadable = []
     for record in records:
         try:
             runs.append(read_run(record.parent))

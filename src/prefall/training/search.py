@@ -19,7 +19,7 @@ from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy.exc import SQLAlchemyError
 
 from prefall.errors import PrefallError, one_line
-from prefall.progress import say
+from prefall.progress import log_line
 from prefall.training.hydra_app import LOST_JOB
 from prefall.training.runs import REPEATS
 
@@ -82,7 +82,9 @@ def _run_batch(
     batch = [trial for trial in batch if str(trial.number) in losses][:1] or batch
     if losses.get(str(batch[0].number), 0) >= _MOST_LOSSES:
         settings = " ".join(batch[0].user_attrs["overrides"])
-        say(f"warning: the trial with {settings} was killed {_MOST_LOSSES} times, and is given up")
+        log_line(
+            f"warning: the trial with {settings} was killed {_MOST_LOSSES} times, and is given up"
+        )
         study.tell(batch[0].number, state=TrialState.FAIL)
         return
     jobs = [(*trial.user_attrs["overrides"], *own) for trial in batch for own in repeats]
@@ -92,7 +94,7 @@ def _run_batch(
     try:
         results = iter(sweeper.launcher.launch(jobs, batch[0].number * len(repeats)))
     except LOST_JOB as error:
-        say(f"warning: the launcher lost a job ({one_line(error)[:200]})")
+        log_line(f"warning: the launcher lost a job ({one_line(error)[:200]})")
         return
     except BaseException:  # an orderly stop, which is no trial's fault
         study.set_user_attr("losses", losses)
@@ -114,7 +116,8 @@ def _parse(texts: Sequence[str]) -> tuple[Space, list[tuple[str, ...]]]:
     for override in {
         o.key_or_group: o for o in OverridesParser.create().parse_overrides(list(texts))
     }.values():
-        key, value = override.get_key_element(), override.value()
+        key = override.get_key_element()
+        value = override.value()
         if not override.is_sweep_override():
             fixed.append([str(override.input_line)])
         elif isinstance(value, IntervalSweep):
@@ -150,7 +153,8 @@ def _next_batch(
         return running
     for half_drawn in study.get_trials(states=[TrialState.RUNNING]):
         study.tell(half_drawn.number, state=TrialState.FAIL)
-    tried, repeated = [trial.user_attrs["overrides"] for trial in drawn()], 0
+    tried = [trial.user_attrs["overrides"] for trial in drawn()]
+    repeated = 0
     wanted = min(len(tried) + max(size, 1), total)
     while len(tried) < wanted:
         # Seeded by the trial's number, so that a resumed search does not draw its start again.
@@ -165,6 +169,6 @@ def _next_batch(
             continue
         study.tell(trial, state=TrialState.FAIL)
         if (repeated := repeated + 1) > _MOST_REPEATED_DRAWS:
-            say(f"warning: the search space gives only {len(tried)} different trials")
+            log_line(f"warning: the search space gives only {len(tried)} different trials")
             break
     return drawn(TrialState.RUNNING)

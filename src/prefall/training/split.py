@@ -1,19 +1,19 @@
 """The split that a `data.split` config asks for."""
 
-from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.splits import Split, split_people
 from prefall.errors import PrefallError
+from prefall.training.cohort import SplitConfig
 from prefall.training.runs import read_sweep
 
 
-def split_from_config(cohort: Cohort, settings: Mapping[str, Any]) -> Split:
-    arguments = dict(settings)
+def split_from_config(cohort: Cohort, config: SplitConfig) -> Split:
+    arguments = asdict(config)
     earlier = arguments.pop("keep_from")
-    kept = _roles_in(Path(earlier).expanduser(), cohort, settings["fold"]) if earlier else None
+    kept = _roles_in(Path(earlier).expanduser(), cohort, config.fold) if earlier else None
     return split_people(cohort, **arguments, kept=kept)
 
 
@@ -21,7 +21,7 @@ def _roles_in(folder: Path, cohort: Cohort, fold: int | str) -> Split:
     """The roles that the cohort's people had in that trial, or in that sweep's same fold."""
     runs = [run for run in read_sweep(folder)[0] if run.split]
     if len(runs) > 1:
-        runs = [run for run in runs if run.config["data"]["split"]["fold"] == fold]
+        runs = [run for run in runs if run.config.data.split.fold == fold]
     if not runs or any(run.split != runs[0].split for run in runs):
         raise PrefallError(
             f"data.split.keep_from={folder}: has no single split for fold {fold}; "

@@ -11,7 +11,8 @@ from omegaconf import DictConfig, OmegaConf
 from prefall import compat
 from prefall.errors import PrefallError
 from prefall.files import write_csv
-from prefall.progress import say
+from prefall.progress import log_line
+from prefall.training.config import TrialConfig
 from prefall.training.hydra_app import FolderCheck, job_folder, resolved, run_app
 from prefall.training.leaderboard import (
     by_todays_rules,
@@ -21,6 +22,7 @@ from prefall.training.leaderboard import (
 )
 from prefall.training.runs import RECORD, Run, config_hash, read_sweep, run_outputs
 from prefall.training.trial import run_trial
+from prefall.training.typed import refuse_unread_keys
 
 _LEADERBOARD = "leaderboard.csv"
 
@@ -65,10 +67,11 @@ OmegaConf.register_new_resolver("prefall_trial", trial_name, replace=True)
 
 def _job(cfg: DictConfig) -> tuple[float, float] | None:
     """The objective and the cost, which a search reads; None for a failed trial."""
+    refuse_unread_keys(TrialConfig, cfg)
     run = run_trial(resolved(cfg), job_folder())
     if run.status == "failed":
-        say(f"{run.name}: failed")
-    return (run.figures["objective"], run.operations_per_s) if run.status == "finished" else None
+        log_line(f"{run.name}: failed")
+    return (run.metrics["objective"], run.operations_per_s) if run.status == "finished" else None
 
 
 def train(arguments: Sequence[str]) -> Sweep | None:

@@ -3,7 +3,7 @@
 import logging
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,8 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from prefall.errors import PrefallError, one_line
 from prefall.lightning.checkpoints import WholeCheckpoints
-from prefall.progress import say
+from prefall.progress import log_line
+from prefall.training.config import FitConfig
 
 OBJECTIVE = "val/objective"
 
@@ -37,7 +38,7 @@ class EpochLines(pl.Callback):
         if trainer.is_global_zero:
             loss, objective = (trainer.callback_metrics[k] for k in ("train/loss", OBJECTIVE))
             epoch = f"{trainer.current_epoch + 1}/{trainer.max_epochs}"
-            say(f"  epoch {epoch}: loss {loss:.4f}, validation objective {objective:.4f}")
+            log_line(f"  epoch {epoch}: loss {loss:.4f}, validation objective {objective:.4f}")
 
 
 class _NoSignalHandlers(_SignalConnector):
@@ -76,13 +77,13 @@ def choose_strategy(devices: int, nodes: int) -> str:
 
 
 def build_trainer(
-    config: Mapping[str, Any], checkpoints: Path, loggers: Sequence[Logger], verbose: bool
+    config: FitConfig, checkpoints: Path, loggers: Sequence[Logger], verbose: bool
 ) -> pl.Trainer:
-    settings = {key: value for key, value in config["trainer"].items() if key != "threads"}
-    strategy = choose_strategy(settings["devices"], settings["num_nodes"])
+    settings = config.trainer
+    strategy = choose_strategy(settings.devices, settings.num_nodes)
     saving: dict[str, Any] = {"enable_version_counter": False, "save_on_train_epoch_end": True}
     callbacks = [
-        *(instantiate(callback) for callback in (config["callbacks"] or {}).values() if callback),
+        *(instantiate(callback) for callback in (config.callbacks or {}).values() if callback),
         *([EpochLines()] if verbose else []),
         ModelCheckpoint(checkpoints, "best", OBJECTIVE, mode="max", **saving),
         ModelCheckpoint(checkpoints, "last", **saving),
@@ -91,7 +92,10 @@ def build_trainer(
     cluster = SLURMEnvironment(auto_requeue=False) if strategy == "ddp" else LightningEnvironment()
     try:
         trainer = pl.Trainer(
-            **settings,
+            **settings.arguments,
+            devices=settings.devices,
+            num_nodes=settings.num_nodes,
+            max_epochs=settings.max_epochs,
             strategy=strategy,
             plugins=[WholeCheckpoints(), cluster],
             callbacks=callbacks,

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
-from omegaconf import OmegaConf
 
 from prefall import compat
 from prefall.cohorts.cohort import Cohort
@@ -22,42 +21,44 @@ from prefall.lightning.build import own_code_sha256
 from prefall.locations import data_root
 from prefall.models import cost
 from prefall.outputs import OWN_FOLDER
-from prefall.progress import say
+from prefall.progress import log_line
 from prefall.training import runs
 from prefall.training.cohort import cohort_from_config
-from prefall.training.config import check_settings
+from prefall.training.config import TrialConfig
 from prefall.training.fit import fit
 from prefall.training.loggers import log_table, trial_logger
 from prefall.training.reproduce import mean_score, reproduced
 from prefall.training.runs import Run, config_hash, read_run, run_outputs, write_run
 from prefall.training.split import split_from_config
 from prefall.training.trainer import is_first_process
+from prefall.training.typed import typed
 
 
-def run_trial(config: Mapping[str, Any], folder: Path) -> Run:
+def run_trial(settings: Mapping[str, Any], folder: Path) -> Run:
     """A finished trial is not run again, a killed one resumes, and a failure is recorded."""
-    earlier = _earlier_run(config, folder)
+    earlier = _earlier_run(settings, folder)
     if earlier is None or earlier.status != "finished":
         with _alone_in(folder):
-            earlier = _earlier_run(config, folder)  # another sweep may have been at it
+            earlier = _earlier_run(settings, folder)  # another sweep may have been at it
             if earlier is None or earlier.status != "finished":
-                return _start_or_resume(config, folder, earlier)
-    cohort = cohort_from_config(OmegaConf.create(config["data"]))
+                return _start_or_resume(settings, folder, earlier)
+    config = typed(TrialConfig, settings)
+    cohort = cohort_from_config(config.data)
     if earlier.data_fingerprint != cohort.fingerprint:
         raise _outdated(folder, "data")
-    if earlier.code_sha256 != own_code_sha256(config["model"]):
+    if earlier.code_sha256 != own_code_sha256(config.model):
         reproduced(earlier, cohort)
-    say(f"{earlier.name}: already finished")
+    log_line(f"{earlier.name}: already finished")
     return earlier
 
 
-def _earlier_run(config: Mapping[str, Any], folder: Path) -> Run | None:
+def _earlier_run(settings: Mapping[str, Any], folder: Path) -> Run | None:
     """The same trial's record, if the folder has one. Anything else in the way is refused."""
     saved = checkpoints.saved_in(folder)
     earlier = read_run(folder) if (folder / runs.RECORD).exists() else None
     if earlier is None and saved:
         raise PrefallError(f"{saved[0]}: is no trial's checkpoint; choose another folder")
-    if earlier and config_hash(earlier.config) != config_hash(compat.upgraded_config(config)):
+    if earlier and config_hash(earlier.settings) != config_hash(compat.upgraded_config(settings)):
         if earlier.status != "failed" or saved:
             raise PrefallError(f"{folder}: holds a run with other settings; choose another folder")
         earlier = None  # such as a typo's, which left nothing but its cause
@@ -76,21 +77,20 @@ def _alone_in(folder: Path) -> Iterator[None]:
     try:
         held = lock.acquire(timeout=0)
     except Timeout:
-        say(f"{folder}: another process is training this trial; waiting for it")
+        log_line(f"{folder}: another process is training this trial; waiting for it")
         held = lock.acquire()
     with held:
         yield
 
 
-def _start_or_resume(config: Mapping[str, Any], folder: Path, earlier: Run | None) -> Run:
-    identity = earlier.config_hash if earlier else config_hash(config)
-    run = Run(folder, config, identity, "running", versions=runs.versions())
+def _start_or_resume(settings: Mapping[str, Any], folder: Path, earlier: Run | None) -> Run:
+    identity = earlier.config_hash if earlier else config_hash(settings)
+    run = Run(folder, settings, identity, "running", versions=runs.versions())
     try:
-        check_settings(config)
-        cohort = cohort_from_config(OmegaConf.create(config["data"]))
+        cohort = cohort_from_config(run.config.data)
         for warning in cohort.warnings if is_first_process() else ():
-            say(f"warning: {one_line(warning)}")
-        split = split_from_config(cohort, config["data"]["split"])
+            log_line(f"warning: {one_line(warning)}")
+        split = split_from_config(cohort, run.config.data.split)
         run = _with_origins(run, cohort, split)
     except Exception as error:
         if earlier and earlier.status != "failed":
@@ -107,10 +107,10 @@ def _start_or_resume(config: Mapping[str, Any], folder: Path, earlier: Run | Non
 
 
 def _with_origins(run: Run, cohort: Cohort, split: Split) -> Run:
-    """With all that its figures will depend on, beside its config."""
+    """With all that its metrics will depend on, beside its config."""
     config = run.config
-    parents = [read_run(Path(f)) for f in (config["init_from"], config["loss"]["teacher"]) if f]
-    known = runs.known_people(cohort, split, config["data"]["sites"])
+    parents = [read_run(Path(folder)) for folder in config.parents().values()]
+    known = runs.known_people(cohort, split, config.data.sites)
     known["train"] = sum((parent.known["train"] for parent in parents), known["train"])
     known["val"] = sum((parent.known["val"] for parent in parents), known["val"])
     trained = sum((parent.known["train"] for parent in parents), KnownPeople())
@@ -123,7 +123,7 @@ def _with_origins(run: Run, cohort: Cohort, split: Split) -> Run:
         data_fingerprint=cohort.fingerprint,
         source_fingerprint=cohort.source_fingerprint,
         simulated=cohort.simulated,
-        code_sha256=own_code_sha256(config["model"]),
+        code_sha256=own_code_sha256(config.model),
         parents_sha256=[file_sha256(parent.weights_path()) for parent in parents],
         started_in=str(Path.cwd()),
         data_root=str(data_root().resolve()),
@@ -150,20 +150,24 @@ def _outdated(folder: Path, what: str) -> PrefallError:
 
 
 def _train(run: Run, cohort: Cohort, split: Split) -> Run:
-    config, folder, started = run.config, run.folder, time.monotonic()
+    config = run.config
+    folder = run.folder
+    started = time.monotonic()
     if not is_first_process():
         fit(config, cohort, split, folder)
         return run
     write_run(run)
     source = "SIMULATED data" if cohort.simulated else cohort.name
     again = "resuming" if checkpoints.saved_in(folder) else "training"
-    say(f"{run.name}: {again} on {source}, {len(split.train)} people, {len(split.val)} to validate")
-    with trial_logger(config, folder, folder.resolve().parent.name) as logger:
+    log_line(
+        f"{run.name}: {again} on {source}, {len(split.train)} people, {len(split.val)} to validate"
+    )
+    with trial_logger(run, folder, folder.resolve().parent.name) as logger:
         fitted = fit(config, cohort, split, folder, [logger])
         task = fitted.task
         recordings = task.prepare(cohort.of(split.val)).recordings
-        people = task.by_person(recordings, fitted.traces, fitted.figures["threshold"])
-        logger.log_metrics({f"best/{name}": value for name, value in fitted.figures.items()})
+        people = task.by_person(recordings, fitted.traces, fitted.metrics["threshold"])
+        logger.log_metrics({f"best/{name}": value for name, value in fitted.metrics.items()})
         log_table(logger, "validation_people", people)
     with run_outputs(folder, *runs.RESULTS).writing() as staging:
         write_csv(staging / runs.PEOPLE, people)
@@ -171,7 +175,7 @@ def _train(run: Run, cohort: Cohort, split: Split) -> Run:
     run = replace(
         run,
         status="finished",
-        figures=fitted.figures,
+        metrics=fitted.metrics,
         mean_score=mean_score(fitted.traces),
         weights_sha256=file_sha256(folder / runs.WEIGHTS),
         parameters=cost.parameters(fitted.pipeline),
@@ -180,7 +184,9 @@ def _train(run: Run, cohort: Cohort, split: Split) -> Run:
     )
     write_run(run)
     checkpoints.remove_from(folder)
-    say(f"{run.name}: validation objective {run.figures['objective']:.4f} in {run.seconds:.0f} s")
+    log_line(
+        f"{run.name}: validation objective {run.metrics['objective']:.4f} in {run.seconds:.0f} s"
+    )
     return run
 
 

@@ -99,7 +99,8 @@ def trunk_motion(recording: Recording, site: str, span: slice) -> dict[str, np.n
     """Pitch (forward is positive) and roll (to the right) in degrees, and their rates."""
     acc, gyr = inertial(recording, site, span)
     up = to_sensor(orientation_offline(acc, gyr, recording.rate_hz), UP)
-    pitch, roll = np.arctan2(-up[:, 0], up[:, 2]), np.arcsin(up[:, 1].clip(-1, 1))
+    pitch = np.arctan2(-up[:, 0], up[:, 2])
+    roll = np.arcsin(up[:, 1].clip(-1, 1))
     # Turning about the vertical is taken out, or a leaning sensor would read it as roll.
     level = gyr - up * np.einsum("ij,ij->i", gyr, up)[:, None]
     return {
@@ -135,7 +136,8 @@ def window_features(recording: Recording) -> pd.DataFrame:
         columns[f"{side}_foot_max_mps"] = signals[side].highest
         columns[f"{side}_foot_mean_mps"] = signals[side].mean
     for tilt in _TILTS if wear.trunk else ():
-        angle, rate = signals[tilt], signals[f"{tilt}_rate"]
+        angle = signals[tilt]
+        rate = signals[f"{tilt}_rate"]
         columns[f"{tilt}_rms_deg"] = np.sqrt((angle.mean_square - angle.mean**2).clip(0))
         columns[f"{tilt}_rate_rms_dps"] = np.sqrt(rate.mean_square)
         columns[f"{tilt}_rate_range_dps"] = rate.highest - rate.lowest
@@ -218,7 +220,8 @@ def _stride_features(strides: pd.DataFrame, sides: list[str], count: int) -> dic
 
 def _spread(values: pd.Series) -> tuple[pd.Series, ...]:
     by_window = values.groupby(level=0)
-    mean, variance = by_window.mean(), by_window.var(ddof=0)
+    mean = by_window.mean()
+    variance = by_window.var(ddof=0)
     iqr = by_window.quantile(0.75) - by_window.quantile(0.25)
     rms = np.sqrt(variance + mean**2)
     return by_window.max(), by_window.min(), mean, by_window.median(), iqr, variance, rms

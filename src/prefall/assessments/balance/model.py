@@ -1,6 +1,6 @@
 """The balance-loss model file: windows' features in, a score a window out.
 
-Its input `features` is float32 [windows + 10, 33], as `features.balance.padded_rows` gives it. Its
+Its input `features` is float32 [windows + 10, 33], as `features.padded_rows` gives it. Its
 output `score` has a value from 0 to 1 for each row, of which those after the first ten are the
 windows'. Scaling is inside the graph.
 """
@@ -41,16 +41,40 @@ class BalanceModelInfo:
 
 
 class BalanceModel:
+    """A trained loss-of-balance model, for `review`.
+
+    Args:
+        model: The file that `prefall ship` wrote for `task=balance_loss`, or its bytes.
+
+    Raises:
+        PrefallError: If it is no such file.
+    """
+
     def __init__(self, model: Path | bytes) -> None:
         self._source = "the model" if isinstance(model, bytes) else str(model)
         self._session, _ = open_model(model)
         self.info = _parse_info(self._session.get_modelmeta().custom_metadata_map, self._source)
 
     def score(self, features: pd.DataFrame) -> np.ndarray:
-        """A score for each row of `window_features`; NaN for a window that lies in a gap."""
+        """Score a recording's windows, each in the context of five on either side.
+
+        Args:
+            features: A row for each 10 s window, as `window_features` gives them.
+
+        Returns:
+            A score from 0 to 1 for each row; NaN for a window that lies in a gap.
+        """
         return self.score_rows(balance.padded_rows(features))
 
     def score_rows(self, rows: np.ndarray) -> np.ndarray:
+        """Score windows whose features are already laid out for the file.
+
+        Args:
+            rows: As `padded_rows` gives them, with the context at both ends.
+
+        Returns:
+            A score from 0 to 1 for each window; NaN for one that lies in a gap.
+        """
         try:
             (scores,) = self._session.run(["score"], {"features": rows})
             recorded = rows[balance.CONTEXT : -balance.CONTEXT, -1] > 0

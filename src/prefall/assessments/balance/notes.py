@@ -27,7 +27,9 @@ def time_of_day_s(text: str) -> float | None:
     """Seconds since midnight of a time such as 14:05, 14:05:30 or 2:05 pm."""
     if not (match := _CLOCK.fullmatch(text.strip())):
         return None
-    hour, minute, second = int(match[1]), int(match[2]), to_number(match[3] or "0")
+    hour = int(match[1])
+    minute = int(match[2])
+    second = to_number(match[3] or "0")
     if hour > (12 if match[4] else 23) or minute > 59 or second >= 60:
         return None
     if match[4]:
@@ -38,11 +40,13 @@ def time_of_day_s(text: str) -> float | None:
 def read_notes(path: Path, start_s: float | None = None) -> list[Note]:
     """Times are seconds, or times of day; those need `start_s`, the first sample's time of day."""
     rows = [(number, row) for number, row in enumerate(read_cells(path), 1) if any(row)]
-    time_at, text_at = 0, None
+    time_at = 0
+    text_at = None
     for index, (_, row) in enumerate(rows):
         names = [cell.lower() for cell in row]
         if found := [names.index(name) for name in _TIME_NAMES if name in names]:
-            time_at, rows = found[0], rows[index + 1 :]
+            time_at = found[0]
+            rows = rows[index + 1 :]
             text_at = next((names.index(name) for name in _TEXT_NAMES if name in names), None)
             break
     notes = []

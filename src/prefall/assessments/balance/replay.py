@@ -38,7 +38,9 @@ def replay(recording: Recording, wear: Wear, time_s: float) -> Replay:
     block = block_around(recording, time_s, AROUND_S, AROUND_S)
     own = block.own_in_read
     frames = np.arange(own.start, own.stop, rate_hz / FRAME_RATE_HZ).astype(int)
-    positions, toes, signals = {}, {}, {}
+    positions = {}
+    toes = {}
+    signals = {}
     for side, site in wear.feet.items():
         foot = track_site(recording, site, block.read)
         positions[side] = foot.position_m[frames] - foot.position_m[frames].mean(axis=0)
@@ -86,7 +88,8 @@ def _bring_right_to_left(positions: dict[str, np.ndarray], toes: dict[str, np.nd
     # The paths settle the angle if the wearer travels, and the toes if not.
     angle = np.angle(agreement(positions) + 0.1 * agreement(toes))
     turn = np.array([np.cos(angle / 2), 0, 0, np.sin(angle / 2)])
-    toes["right"], right = to_world(turn, toes["right"]), to_world(turn, positions["right"])
+    toes["right"] = to_world(turn, toes["right"])
+    right = to_world(turn, positions["right"])
     apart = moving_mean(positions["left"] - right, 2 * AROUND_S / 3, FRAME_RATE_HZ)
     positions["right"] = right + apart / 2
     positions["left"] = positions["left"] - apart / 2

@@ -34,6 +34,8 @@ _LEAST_SPREAD = 0.1  # of a logarithm: on a treadmill, 10% off is still no stumb
 
 @dataclass(frozen=True, eq=False)
 class Review:
+    """A day's candidates for review, with all that its page shows."""
+
     name: str
     fingerprint: str  # of the samples, so that verdicts stay with their recording
     duration_s: float
@@ -52,7 +54,18 @@ def review(
     notes: Sequence[Note] = (),
     top: int = 50,
 ) -> Review:
-    """The `top` candidates, and the best one near each note that has none among them."""
+    """Rank the moments of a day at which balance may have been lost, after Hauth et al. (2021).
+
+    Args:
+        recording: From both feet and the lower back. Without a model, fewer sensors will do.
+        model: Scores the windows. None ranks them by how far they exceed the wearer's walking.
+        notes: The wearer's own, each with its `time_s` and `text`.
+        top: How many candidates to keep. The best one near each note is kept too.
+
+    Returns:
+        The `candidates`, best first, and each 10 s window's score. Times are in seconds from the
+        first sample.
+    """
     wear = find_wear(recording, complete=model is not None)
     features = window_features(recording)
     scores = model.score(features) if model else departure(features, recording.name)
@@ -92,7 +105,7 @@ def review(
 def departure(features: pd.DataFrame, name: str = "the recording") -> np.ndarray:
     """How far each window exceeds the wearer's own walking, in robust standard deviations.
 
-    It adds the excess of the trunk's rates to that of the feet's speed and reach. Only excess
+    It adds the excess of the trunk's rates to that of the feet's speed and excursion. Only excess
     counts, since every stop falls short of walking. The sum shrinks as the feet slow down, or
     sitting and bending would lead the list.
     """
@@ -103,7 +116,8 @@ def departure(features: pd.DataFrame, name: str = "the recording") -> np.ndarray
             "'prefall inspect', or pass a trained --model"
         )
     peaks = _TRUNK_PEAKS + _FOOT_PEAKS
-    logs, usual = np.log(features[peaks].clip(lower=1e-3)), np.log(walking[peaks].clip(lower=1e-3))
+    logs = np.log(features[peaks].clip(lower=1e-3))
+    usual = np.log(walking[peaks].clip(lower=1e-3))
     spread = (1.4826 * (usual - usual.median()).abs().median()).clip(lower=_LEAST_SPREAD)
     excess = ((logs - usual.median()) / spread).clip(lower=0)
     total = excess[_TRUNK_PEAKS].mean(axis=1).fillna(0) + excess[_FOOT_PEAKS].mean(axis=1)
@@ -115,7 +129,8 @@ def _candidates(
     recording: Recording, wear: Wear, windows: pd.DataFrame, notes: Sequence[Note], top: int
 ) -> pd.DataFrame:
     """Take the best free window, and merge into it all that overlap it or its moment."""
-    start_s, scores = windows["start_s"].to_numpy(), windows["score"].to_numpy()
+    start_s = windows["start_s"].to_numpy()
+    scores = windows["score"].to_numpy()
     free = np.isfinite(scores)
     rows: list[tuple[float, float, float, float]] = []
 
@@ -140,8 +155,8 @@ def _candidates(
     table = pd.DataFrame(rows, columns=["time_s", "start_s", "end_s", "score"], dtype=float)
     table = table.sort_values("score", ascending=False, kind="stable", ignore_index=True)
     table.insert(0, "rank", np.arange(1, len(table) + 1))
-    said = [" | ".join(n.text for n in notes if _near(n, time_s)) for time_s in table["time_s"]]
-    return table.assign(note=said)
+    texts = [" | ".join(n.text for n in notes if _near(n, time_s)) for time_s in table["time_s"]]
+    return table.assign(note=texts)
 
 
 def _near(note: Note, time_s: float) -> bool:
@@ -154,7 +169,8 @@ def _moment_s(recording: Recording, wear: Wear, start_s: float) -> float:
     span = slice(round(start_s * rate_hz), round((start_s + WINDOW_S) * rate_hz))
     imu = recording.site(wear.trunk or next(iter(wear.feet.values())))
     assert imu.gyr_radps is not None
-    gyr, up = imu.gyr_radps[span], imu.acc_mps2[span].mean(axis=0)
+    gyr = imu.gyr_radps[span]
+    up = imu.acc_mps2[span].mean(axis=0)
     tilting = np.square(np.cross(gyr, up)).sum(axis=1)
     return round(float((span.start + moving_mean(tilting, 1.0, rate_hz).argmax()) / rate_hz), 1)
 

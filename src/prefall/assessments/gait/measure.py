@@ -40,6 +40,18 @@ class Gait:
 
 
 def measure_gait(recording: Recording) -> Gait:
+    """Measure strides by integrating each foot's motion between zero-velocity updates.
+
+    Args:
+        recording: Needs `left_foot`, `right_foot` or both, with a gyroscope.
+
+    Returns:
+        A row for each of the `strides` and `bouts`, in metres and in seconds from the first
+        sample. `speed_mps` is the median over straight, steady strides.
+
+    Raises:
+        PrefallError: If there is no foot sensor, or it cannot be integrated.
+    """
     feet = {side: f"{side}_foot" for side in SIDES if f"{side}_foot" in recording.sites}
     if not feet:
         raise PrefallError(

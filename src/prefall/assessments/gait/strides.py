@@ -29,7 +29,7 @@ _SWING_COLUMNS = (
 
 @dataclass(frozen=True)
 class Block:
-    """A stretch of samples to work on, read with margins so that its edges do not show."""
+    """Samples to work on, read with margins so that its edges do not show."""
 
     own: slice
     read: slice
@@ -42,7 +42,8 @@ class Block:
 def blocks(recording: Recording) -> Iterator[Block]:
     """Cover a recording in blocks that bound the memory used. None reads across a gap."""
     rate_hz = recording.rate_hz
-    size, margin = round(_BLOCK_S * rate_hz), round(_MARGIN_S * rate_hz)
+    size = round(_BLOCK_S * rate_hz)
+    margin = round(_MARGIN_S * rate_hz)
     for first, last in recording.stretches():
         for start in range(first, last, size):
             stop = min(start + size, last)
@@ -56,7 +57,8 @@ def block_around(recording: Recording, time_s: float, before_s: float, after_s: 
     at = round(time_s * rate_hz)
     first, last = min(recording.stretches(), key=lambda run: max(run[0] - at, at + 1 - run[1]))
     at = min(max(at, first), last - 1)
-    start, stop = at - round(before_s * rate_hz), at + round(after_s * rate_hz)
+    start = at - round(before_s * rate_hz)
+    stop = at + round(after_s * rate_hz)
     margin = round(_MARGIN_S * rate_hz)
     own = slice(max(start, first), min(stop, last))
     return Block(own, slice(max(start - margin, first), min(stop + margin, last)))

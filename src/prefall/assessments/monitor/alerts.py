@@ -15,7 +15,7 @@ from typing import Any
 
 from prefall.errors import PrefallError, one_line
 from prefall.files import to_json
-from prefall.progress import say
+from prefall.progress import log_line
 
 FORMAT = 1
 _TIMEOUT_S = 15.0
@@ -32,10 +32,12 @@ def webhook(url: str) -> Channel:
     """POST the alert as JSON. Only a 2xx answer counts, and redirects are not followed."""
     try:
         parts = urllib.parse.urlsplit(url)
-        host, port = parts.hostname, parts.port
+        host = parts.hostname
+        port = parts.port
         usable = parts.scheme in ("http", "https") and url.isascii() and len(url.split()) == 1
     except ValueError:
-        host, usable = None, False
+        host = None
+        usable = False
     if not (usable and host) or parts.username:
         raise PrefallError(
             "the webhook is not a plain web address; write it as https://HOST/PATH, and use "
@@ -111,7 +113,9 @@ class Alerter:
         self.plan = plan
         self.alerts: list[Alert] = []
         self.shown: Alert | None = None
-        self._lock, self._cancelled, self._due = threading.Lock(), threading.Event(), 0.0
+        self._lock = threading.Lock()
+        self._cancelled = threading.Event()
+        self._due = 0.0
 
     @property
     def seconds_left(self) -> float:
@@ -126,7 +130,8 @@ class Alerter:
             if self.shown and self.shown.status == "waiting":
                 return  # the call that is about to go out covers this fall too
             alert = Alert(uuid.uuid4().hex, "waiting" if self.plan.channels else "no_channel")
-            self._cancelled, self._due = threading.Event(), time.monotonic() + self.plan.cancel_s
+            self._cancelled = threading.Event()
+            self._due = time.monotonic() + self.plan.cancel_s
             self.alerts.append(alert)
             self.shown = alert
         if self.plan.channels:
@@ -142,7 +147,7 @@ class Alerter:
             if self.shown and self.shown.status == "waiting":
                 self.shown.status = "cancelled"
                 self._cancelled.set()
-                say("The call for help was cancelled.")
+                log_line("The call for help was cancelled.")
             if self.shown and self.shown.status != "sending":
                 self.shown = None
 
@@ -177,11 +182,11 @@ class Alerter:
             if not (error := channel.send(message)):
                 alert.errors.pop(channel.name, None)
                 alert.delivered.append(channel.name)
-                say(f"The alert reached {channel.name}.")
+                log_line(f"The alert reached {channel.name}.")
                 return
             alert.errors[channel.name] = error
             next_step = f"trying again in {pause_s:g} s" if left else "GIVING UP"
-            say(f"The alert did not reach {channel.name}: {error}; {next_step}.")
+            log_line(f"The alert did not reach {channel.name}: {error}; {next_step}.")
             if left:
                 time.sleep(pause_s)
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)

@@ -30,16 +30,31 @@ _STEP_S = 0.1
 
 @dataclass(frozen=True)
 class FallRule:
+    """A fall is an abrupt movement, after which the wearer lies still.
+
+    Attributes:
+        still_s: How long the stillness must last.
+        still_dps: During it, the angular rate stays under this.
+        still_g: During it, the acceleration's range stays under this.
+        lying_deg: The tilt from upright beyond which the wearer is lying.
+        look_back_s: How long before the stillness the movement may come.
+        chest_g: An abrupt movement's least acceleration at the chest.
+        chest_dps: Its least angular rate there.
+        thigh_g: Its least acceleration at the thigh.
+        thigh_dps: Its least angular rate there.
+        abrupt_at: Whether `either` sensor must show it, or `both`.
+    """
+
     still_s: float = 1.0
-    still_dps: float = 60.0  # the angular rate stays under this
-    still_g: float = 0.4  # and the acceleration's range under this
+    still_dps: float = 60.0
+    still_g: float = 0.4
     lying_deg: float = 35.0
-    look_back_s: float = 5.0  # from the start of the stillness
+    look_back_s: float = 5.0
     chest_g: float = 3.0
     chest_dps: float = 200.0
     thigh_g: float = 2.5
     thigh_dps: float = 340.0
-    abrupt_at: str = "either"  # or both sensors
+    abrupt_at: str = "either"
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -67,6 +82,8 @@ def parse_rule(settings: Sequence[str]) -> FallRule:
 
 @dataclass(frozen=True)
 class Fall:
+    """A recognised fall, with the peaks of its movement and the tilt that it ended in."""
+
     time_s: float  # when it was recognised
     impact_s: float  # the trunk's largest acceleration before that, to a tenth of a second
     peak_g: float
@@ -87,7 +104,8 @@ class _Moment(NamedTuple):
 
 def _moments(imu: Imu, edges: np.ndarray, ends_s: list[float]) -> list[_Moment]:
     assert imu.gyr_radps is not None
-    size_g, starts = np.linalg.norm(imu.acc_mps2, axis=1) / GRAVITY_MPS2, edges[:-1]
+    size_g = np.linalg.norm(imu.acc_mps2, axis=1) / GRAVITY_MPS2
+    starts = edges[:-1]
     rate_dps = np.degrees(np.linalg.norm(imu.gyr_radps, axis=1))
     columns = (
         np.diff(edges).tolist(),
@@ -103,7 +121,8 @@ class FallMonitor:
     """`first` holds every sensor of the stream; it is looked at but not fed."""
 
     def __init__(self, first: Recording, rule: FallRule | None = None) -> None:
-        self.rule, self._rate_hz = rule or FallRule(), first.rate_hz
+        self.rule = rule or FallRule()
+        self._rate_hz = first.rate_hz
         self.sensors = choose_sensors(first.sites, first.name)
         for site in self.sensors.sites:
             if first.sites[site].gyr_radps is None:
@@ -122,8 +141,10 @@ class FallMonitor:
         return bool(past) and tilt_deg(past[-1].acc_sum) > self.rule.lying_deg
 
     def feed(self, block: Block) -> list[Fall]:
+        """The falls that this block completes."""
         # Steps lie on the stream's own clock, so that it does not matter how it is cut.
-        first, size = round(block.start_s * self._rate_hz), len(block.recording)
+        first = round(block.start_s * self._rate_hz)
+        size = len(block.recording)
         edges = np.r_[0, self._step - first % self._step : size : self._step, size]
         ends_s = ((first + edges[1:]) / self._rate_hz).tolist()
         sending = {
@@ -175,7 +196,8 @@ class FallMonitor:
         return tilt_deg(np.sum([m.acc_sum for m in last], axis=0)) if is_still else None
 
     def _was_abrupt(self, site: str) -> bool:
-        rule, past = self.rule, self._past[site]
+        rule = self.rule
+        past = self._past[site]
         on_trunk = site == self.sensors.trunk
         limit_g = rule.chest_g if on_trunk else rule.thigh_g
         limit_dps = rule.chest_dps if on_trunk else rule.thigh_dps
@@ -183,6 +205,14 @@ class FallMonitor:
 
 
 def find_falls(recording: Recording, rule: FallRule | None = None) -> list[Fall]:
-    """The falls in a whole recording."""
+    """Find falls after they have happened, as `prefall monitor` does.
+
+    Args:
+        recording: With a sensor on the trunk, and optionally one on a thigh.
+        rule: The thresholds; None takes the defaults.
+
+    Returns:
+        Each fall's `time_s` of recognition, `impact_s`, `peak_g`, `peak_dps` and `tilt_deg`.
+    """
     monitor = FallMonitor(recording, rule)
     return [fall for block in blocks_of(recording) for fall in monitor.feed(block)]

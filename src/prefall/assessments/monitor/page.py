@@ -55,7 +55,8 @@ def _test_state(test: ReachTest, unit: str) -> dict[str, Any]:
     }
     if test.phase == "done":
         result = test.result()
-        value, lines = length_text(result.score_cm, unit), verdict(result, unit)
+        value = length_text(result.score_cm, unit)
+        lines = verdict(result, unit)
         return {**state, "value": value, "lines": lines, "speech": f"{value}. {lines[0]}"}
     if test.phase in ("posture", "arm"):
         return {**state, "notice": test.notice}

@@ -26,12 +26,14 @@ class LiveServer:
     def __init__(self, address: str, html: str, cancel: Callable[[], None]) -> None:
         self.listener = listen_at(address, "--page")
         self.url = f"http://{address_text(self.listener)}/"
-        self.html, self.cancel = html.encode(), cancel
+        self.html = html.encode()
+        self.cancel = cancel
         self.names = {"localhost", address.rpartition(":")[0].lower()}
         self.opened = threading.Event()
         self._changed = threading.Condition()
         self._state: Mapping[str, Any] | None = None
-        self._closed, self._pages = False, 0
+        self._closed = False
+        self._pages = 0
         threading.Thread(target=self._accept, daemon=True).start()
 
     def publish(self, state: Mapping[str, Any]) -> None:

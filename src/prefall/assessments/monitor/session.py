@@ -11,7 +11,7 @@ from prefall.assessments.monitor.page import LIVE_PAGE, live_state
 from prefall.assessments.monitor.server import LiveServer
 from prefall.assessments.monitor.watch import Watch, WatchPlan
 from prefall.errors import PrefallError
-from prefall.progress import say
+from prefall.progress import log_line
 from prefall.readers.blocks import IDLE_S, Block
 from prefall.readers.live.lines import LineReader
 
@@ -30,18 +30,22 @@ class Live:
     """After `run`, `watch` holds what was seen, even if interrupted; None if nothing came."""
 
     def __init__(self, plan: WatchPlan, alerter: Alerter, showing: Showing) -> None:
-        self._plan, self.alerter, self._showing = plan, alerter, showing
+        self._plan = plan
+        self.alerter = alerter
+        self._showing = showing
         self.watch: Watch | None = None
         self.warnings: list[str] = []
         self._server: LiveServer | None = None
-        self._heard_at, self._stalled, self._prompt = time.monotonic(), False, ""
+        self._heard_at = time.monotonic()
+        self._stalled = False
+        self._prompt = ""
 
     def run(
         self, blocks: Iterable[Block | None], reader: LineReader | None, in_real_time: bool
     ) -> None:
         if self._showing.page is not None:
             self._server = LiveServer(self._showing.page, LIVE_PAGE, self.alerter.cancel)
-            say(f"Open {self._server.url}")
+            log_line(f"Open {self._server.url}")
         try:
             self._publish()
             while (
@@ -75,22 +79,23 @@ class Live:
             if block is not None:
                 first = block.recording if reader is None or reader.first is None else reader.first
                 self.watch = self.watch or Watch(self._plan, first)
-                self._heard_at, self._stalled = time.monotonic(), False
+                self._heard_at = time.monotonic()
+                self._stalled = False
                 for fall in self.watch.feed(block):
-                    say(f"FALL at {fall.impact_s:.1f} s.{self._call_text()}")
+                    log_line(f"FALL at {fall.impact_s:.1f} s.{self._call_text()}")
                     details = {"person": self._showing.person, "simulated": self.watch.simulated}
                     self.alerter.start("fall", {**details, **vars(fall)})
             elif (
                 self.watch and not self._stalled and time.monotonic() - self._heard_at > _STALLED_S
             ):
                 self._stalled = True
-                say("warning: no samples are coming")
+                log_line("warning: no samples are coming")
                 if self.watch.test:
                     self.watch.test.interrupt("The signal was lost.")
             self._publish()
             if self.watch and (test := self.watch.test):
                 if in_real_time and (prompt := test.notice or test.prompt) != self._prompt:
-                    say(prompt)
+                    log_line(prompt)
                     self._prompt = prompt
                 if in_real_time and test.phase == "done":
                     return

@@ -29,13 +29,21 @@ _PLAUSIBLE_CM = {"trunk": (25, 90), "shoulder": (20, 70), "thigh": (20, 70)}
 
 @dataclass(frozen=True)
 class Body:
-    """Hip joint to shoulder height, shoulder tip to shoulder tip, and hip joint to knee."""
+    """The lengths that turn a trunk's angles into a reach.
+
+    Attributes:
+        trunk_cm: From the hip joint to the shoulder's height.
+        shoulder_cm: From shoulder tip to shoulder tip. The trunk's twist counts only with it.
+        thigh_cm: From the hip joint to the knee. A thigh sensor counts only with it.
+        arm: The one that reaches, `left` or `right`.
+        stoop_deg: The trunk's lean at rest, from 0 to 30°, where somebody has measured it.
+    """
 
     trunk_cm: float
     shoulder_cm: float | None = None
     thigh_cm: float | None = None
     arm: str = "right"
-    stoop_deg: float | None = None  # the trunk's lean at rest, where somebody has measured it
+    stoop_deg: float | None = None
 
     def __post_init__(self) -> None:
         for name, (least, most) in _PLAUSIBLE_CM.items():
@@ -63,8 +71,10 @@ class Lean:
 
 @dataclass(frozen=True)
 class Angles:
-    """Changes from the stance. Twist is positive when the reaching shoulder comes forward, and the
-    thigh when the hips move forward."""
+    """Changes from the stance.
+
+    Twist is positive when the reaching shoulder comes forward, and the thigh when the hips do.
+    """
 
     flexion_deg: float
     twist_deg: float = 0.0
@@ -88,7 +98,8 @@ def segment_axes(up: np.ndarray, stoop_deg: float = 0.0) -> np.ndarray:
     left = np.cross(up, [1.0, 0.0, 0.0])
     left /= np.linalg.norm(left)
     forward = np.cross(left, up)
-    cos, sin = math.cos(math.radians(stoop_deg)), math.sin(math.radians(stoop_deg))
+    cos = math.cos(math.radians(stoop_deg))
+    sin = math.sin(math.radians(stoop_deg))
     return np.column_stack([cos * forward - sin * up, left, sin * forward + cos * up])
 
 
@@ -128,7 +139,8 @@ def reach_cm(angles: Angles, body: Body, setup: str, formula: str = "geometric")
 
 
 def _yawed(angle_rad: float) -> np.ndarray:
-    cos, sin = math.cos(angle_rad), math.sin(angle_rad)
+    cos = math.cos(angle_rad)
+    sin = math.sin(angle_rad)
     return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
 
 

@@ -56,7 +56,8 @@ def read_history(path: Path) -> History:
         return History()
     raw = path.read_bytes()
     encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    entries, damaged = {}, []
+    entries = {}
+    damaged = []
     for number, line in enumerate(raw.decode(encoding, errors="replace").splitlines(), 1):
         if not line.strip():
             continue
@@ -115,7 +116,8 @@ def _method(entry: Entry) -> tuple[object, ...]:
 
 
 def _entry(line: dict[str, Any]) -> Entry:
-    who, score_cm = line["profile"], float(line["score_cm"])
+    who = line["profile"]
+    score_cm = float(line["score_cm"])
     if (
         line["setup"] not in SETUPS
         or line["formula"] not in FORMULAS

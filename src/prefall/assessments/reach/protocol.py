@@ -30,9 +30,14 @@ from prefall.signals.recording import Recording
 MAX_START_FLEXION_DEG = 30.0
 MIN_REACH_CM = 4.0
 _MIN_FLEXION_DEG = 3.0  # without it, turning on the spot would be a reach
-_MAX_ROLL_DEG, _MAX_BACKWARD_DEG = 30.0, 45.0  # a chest slopes, so its sensor looks upward
-_WRONG_WAY_DEG, _MAX_TWIST_DEG, _MAX_THIGH_DEG = 12.0, 60.0, 25.0
-_ARM_S, _MAX_REACH_S, _WAIT_FOR_THIGH_S = 3.0, 20.0, 5.0
+_MAX_ROLL_DEG = 30.0
+_MAX_BACKWARD_DEG = 45.0  # a chest slopes, so its sensor looks upward
+_WRONG_WAY_DEG = 12.0
+_MAX_TWIST_DEG = 60.0
+_MAX_THIGH_DEG = 25.0
+_ARM_S = 3.0
+_MAX_REACH_S = 20.0
+_WAIT_FOR_THIGH_S = 5.0
 _PEAK_STEPS = 5  # a peak is a mean over 0.1 s, so that noise does not lengthen it
 _CHECK_STEPS = 5  # the posture is checked ten times a second
 _OTHER_CONVENTION = (
@@ -88,7 +93,9 @@ class ReachTest:
                 f"no set-up '{setup}' or formula '{formula}'; the set-ups are "
                 f"{', '.join(SETUPS)} and the formulas {', '.join(FORMULAS)}"
             )
-        self.profile, self.formula, self._rate_hz = profile, formula, first.rate_hz
+        self.profile = profile
+        self.formula = formula
+        self._rate_hz = first.rate_hz
         worn = choose_sensors(first.sites, first.name)
         self.setup = choose_setup(profile.body, worn, setup)
         self.sensors = worn if self.setup == "thigh" else replace(worn, thigh=None)
@@ -113,6 +120,7 @@ class ReachTest:
 
     @property
     def prompt(self) -> str:
+        """What the person is told to do now."""
         return {
             "posture": "Stand tall and still",
             "arm": f"Raise your {self.profile.body.arm} arm to shoulder height",
@@ -123,6 +131,7 @@ class ReachTest:
         }[self.phase]
 
     def feed(self, block: Block) -> None:
+        """Advance the test by the next samples."""
         if self.phase == "done":
             return
         if lost := [site for site in self.sensors.sites if site not in block.sites]:
@@ -149,16 +158,19 @@ class ReachTest:
             self._end_s = None
 
     def stop(self, reason: str) -> None:
+        """End the test. A reach that is under way does not count."""
         if self.phase != "done":
             self._drop_reach(reason)
             self.phase: str = "done"
 
     def result(self) -> ReachResult:
+        """The score of the reaches so far."""
         return score(self.reaches, self.profile, self.setup, self.formula, self._warnings)
 
     def _do_without_thigh(self) -> None:
         if self._may_do_without_thigh:
-            self.setup, self.sensors = "twist", replace(self.sensors, thigh=None)
+            self.setup = "twist"
+            self.sensors = replace(self.sensors, thigh=None)
             self._warn(
                 f"the thigh sensor was lost, and not used from reach {len(self.reaches) + 1}"
             )
@@ -172,7 +184,9 @@ class ReachTest:
         self._to_posture(notice)
 
     def _to_posture(self, notice: str) -> None:
-        self.phase, self.notice, self.now_cm = "posture", notice, 0.0
+        self.phase = "posture"
+        self.notice = notice
+        self.now_cm = 0.0
 
     def _drop_reach(self, reason: str) -> None:
         if self.phase == "reach":
@@ -183,7 +197,8 @@ class ReachTest:
             self._warnings.append(message)
 
     def _enter(self, phase: str, time_s: float) -> None:
-        self.phase, self._since_s = phase, time_s
+        self.phase = phase
+        self._since_s = time_s
 
     def _step(self, time_s: float) -> None:
         due = self._samples // self._segments[0].step % _CHECK_STEPS == 0
@@ -296,7 +311,21 @@ class ReachTest:
 def measure_reach(
     recording: Recording, profile: Profile, setup: str | None = None, formula: str = "geometric"
 ) -> ReachResult:
-    """The test in a whole recording."""
+    """Score the Functional Reach test in a whole recording, after Williams et al. (2017).
+
+    Args:
+        recording: With a sensor on the trunk, and optionally one on a thigh.
+        profile: Who takes the test.
+        setup: `flexion`, `twist` or `thigh`, each of which adds a term. None takes the fullest
+            that the sensors and the profile allow.
+        formula: `geometric`, or `paper` for the one that was printed.
+
+    Returns:
+        `score_cm`, its `risk` class and each of the `reaches`. Without a reach there is no score.
+
+    Raises:
+        PrefallError: If the sensors or lengths that the set-up needs are missing.
+    """
     test = ReachTest(profile, recording, setup, formula)
     for block in blocks_of(recording):
         test.feed(block)

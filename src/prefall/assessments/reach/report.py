@@ -38,8 +38,11 @@ def _class_lines(axes: Axes, unit: str) -> None:
 
 
 def _test(test: ReachTest, unit: str) -> list[Markup]:
-    result, figure, per = test.result(), kit.new_figure(10.5, 3), CM_PER_UNIT[unit]
-    axes, trace = figure.subplots(), np.array(test.trace).reshape(-1, 2)
+    result = test.result()
+    figure = kit.new_figure(10.5, 3)
+    per = CM_PER_UNIT[unit]
+    axes = figure.subplots()
+    trace = np.array(test.trace).reshape(-1, 2)
     axes.plot(trace[:, 0], trace[:, 1] / per)
     axes.plot([r.peak_s for r in result.reaches], [r.reach_cm / per for r in result.reaches], "o")
     axes.set_xlabel("Seconds")
@@ -78,7 +81,9 @@ def _test(test: ReachTest, unit: str) -> list[Markup]:
 
 
 def _history(history: History, unit: str) -> Markup:
-    per, alike, blocks = CM_PER_UNIT[unit], comparable(history), []
+    per = CM_PER_UNIT[unit]
+    alike = comparable(history)
+    blocks = []
     if change := trend(history):
         size = "more than" if change.beyond_error else "within"
         rate = (
@@ -131,9 +136,11 @@ def agreement_blocks(reaches: pd.DataFrame, summary: pd.DataFrame, formula: str)
         "lower_limit_cm": ("Limits of agreement from", "+.1f"),
         "upper_limit_cm": ("to", "+.1f"),
     }
-    charts, own = [], reaches[reaches.formula == formula]
+    charts = []
+    own = reaches[reaches.formula == formula]
     for row in summary[(summary.formula == formula) & (summary.reaches > 0)].itertuples():
-        rows, figure = own[own.setup == row.setup], kit.new_figure(10.5, 3.3)
+        rows = own[own.setup == row.setup]
+        figure = kit.new_figure(10.5, 3.3)
         left, right = figure.subplots(1, 2)
         left.plot(rows.tape_cm, rows.reach_cm, ".")
         left.axline((rows.tape_cm.mean(),) * 2, slope=1, color="grey", linewidth=0.8)

@@ -29,6 +29,8 @@ _NORMS_CM = {
 
 @dataclass(frozen=True)
 class Reach:
+    """One reach, at its furthest."""
+
     peak_s: float
     reach_cm: float
     paper_reach_cm: float  # the same movement by the published formula
@@ -37,7 +39,13 @@ class Reach:
 
 @dataclass(frozen=True)
 class Profile:
-    """Who takes the test. Age and sex serve only to find the norm."""
+    """Who takes the Functional Reach test. Age and sex serve only to find the norm.
+
+    Attributes:
+        body: Their lengths.
+        age_years: None leaves out the norm.
+        sex: `female` or `male`; None leaves out the norm.
+    """
 
     body: Body
     age_years: int | None = None
@@ -68,11 +76,13 @@ class ReachResult:
 
 
 def risk_class(reach_cm: float) -> str:
+    """A key of `RISKS`."""
     low, high = BOUNDARIES_CM
     return "usual" if reach_cm > high else "twice" if reach_cm >= low else "four_times"
 
 
 def norm_cm(age_years: int | None, sex: str | None) -> float | None:
+    """The usual reach for that age and sex; None if there is no norm."""
     for (youngest, oldest), by_sex in _NORMS_CM.items():
         if sex and age_years and youngest <= age_years <= oldest:
             return by_sex[sex]
@@ -86,7 +96,9 @@ def score(
     formula: str = "geometric",
     warnings: Sequence[str] = (),
 ) -> ReachResult:
-    notes, error_cm = list(warnings), METHOD_ERROR_CM[setup]
+    """The test's result from its reaches, with its class and its norm."""
+    notes = list(warnings)
+    error_cm = METHOD_ERROR_CM[setup]
     score_cm = risk = boundary_cm = None
     if reaches:
         score_cm = fmean(reach.reach_cm for reach in reaches[-SCORED:])
@@ -106,6 +118,7 @@ def score(
 
 
 def length_text(length_cm: float | None, unit: str, digits: int = 1) -> str:
+    """In one of `CM_PER_UNIT`, or a dash for no length."""
     if length_cm is None or math.isnan(length_cm):
         return "–"
     return f"{length_cm / CM_PER_UNIT[unit]:z.{digits}f} {unit}"

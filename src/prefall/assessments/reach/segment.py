@@ -17,7 +17,8 @@ from prefall.signals.recording import GRAVITY_MPS2, Imu
 STEP_HZ = 50  # how often the test looks at the segments, about
 POSTURE_S = 1.5
 _REST_S = 1.0
-_POSTURE_SWAY_DEG, _REST_DRIFT_DEG = 2.5, 0.6
+_POSTURE_SWAY_DEG = 2.5
+_REST_DRIFT_DEG = 0.6
 _MAX_HOLD_S = 0.5
 _MAX_MISMATCH_DEG = 15.0
 _JOLT_MPS2 = 0.4 * GRAVITY_MPS2
@@ -31,7 +32,8 @@ class Segment:
     """Takes samples until the person stands still, is calibrated on that, and then gives leans."""
 
     def __init__(self, rate_hz: float, is_trunk: bool) -> None:
-        self._rate_hz, self._is_trunk = rate_hz, is_trunk
+        self._rate_hz = rate_hz
+        self._is_trunk = is_trunk
         self.step = max(1, round(rate_hz / STEP_HZ))
         size = round(POSTURE_S * rate_hz)
         self._acc: deque[np.ndarray] = deque(maxlen=size)
@@ -41,7 +43,8 @@ class Segment:
         self._given = False
         self._held = 0  # samples since the last quaternion that was one
         self._filter: LiveOrientation | None = None
-        self._bias_radps, self._quaternion = np.zeros(3), np.array([1.0, 0, 0, 0])
+        self._bias_radps = np.zeros(3)
+        self._quaternion = np.array([1.0, 0, 0, 0])
         self._axes = self._stance = self._now = np.eye(3)
 
     def take(self, imu: Imu) -> None:
@@ -88,7 +91,8 @@ class Segment:
         if not self._given:
             # The filter finds a bias only up to 2°/s, and real sensors have ten times that.
             rates = np.array(self._turning, float)
-            self._bias_radps, self._filter = rates.mean(axis=0), LiveOrientation(self._rate_hz)
+            self._bias_radps = rates.mean(axis=0)
+            self._filter = LiveOrientation(self._rate_hz)
             self._quaternion = self._filter.update(np.array(self._acc), rates - self._bias_radps)[
                 -1
             ]

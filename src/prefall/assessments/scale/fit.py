@@ -22,7 +22,8 @@ from prefall.errors import PrefallError
 from prefall.progress import track
 from prefall.stats import fisher_exact
 
-VAL_SHARE, TEST_SHARE = 0.12, 0.22
+VAL_SHARE = 0.12
+TEST_SHARE = 0.22
 FEWEST_OF_A_CLASS = 10
 _NOISE_SD = 0.25
 _ALPHA = 0.05
@@ -30,6 +31,16 @@ _ALPHA = 0.05
 
 @dataclass(frozen=True)
 class Settings:
+    """How `fit_scale` chooses features.
+
+    Attributes:
+        subsets: How many random subsets of the training people are tried.
+        min_accuracy: On the validation people, for a subset to be accepted.
+        keep_share: Of the accepted subsets, in which a kept feature must be significant.
+        augment: Whether synthetic people are added to the training people.
+        seed: For the split, the subsets and the synthetic people.
+    """
+
     subsets: int = 1000
     min_accuracy: float = 0.8
     keep_share: float = 0.5
@@ -61,7 +72,8 @@ def split_roles(
         order = members.index[rng.permutation(len(members))]
         tests = round(test_share * len(order))
         vals = max(1, round(VAL_SHARE / (1 - TEST_SHARE) * (len(order) - tests)))
-        roles[order[:tests]], roles[order[tests : tests + vals]] = "test", "val"
+        roles[order[:tests]] = "test"
+        roles[order[tests : tests + vals]] = "val"
     return roles
 
 
@@ -71,7 +83,21 @@ def fit_scale(
     settings: Settings | None = None,
     roles: pd.Series | None = None,
 ) -> Fit:
-    """`values` and `fell` share their index of people. Test people are only scored, at the end."""
+    """Choose a risk scale's features and their thresholds, by the IFRA method.
+
+    Args:
+        values: A row a person and a column a feature, in any units. NaN is a missing value.
+        fell: Whether each person fell, with the same index.
+        settings: The number of subsets, their least accuracy and the seed; None takes the defaults.
+        roles: `train`, `val` or `test` for each person; None draws them. Test people are only
+            scored, at the end.
+
+    Returns:
+        The `scale` with its `test_counts` and `test_p`, or no scale and the `failure`.
+
+    Raises:
+        PrefallError: If someone has several rows, or fallers or the others are too few.
+    """
     settings = settings or Settings()
     if (twice := fell.index.map(lambda name: str(name).strip().casefold()).duplicated()).any():
         raise PrefallError(f"{fell.index[twice][0]} has several rows; give one row a person")
@@ -83,14 +109,17 @@ def fit_scale(
     rng = np.random.default_rng(settings.seed)
     roles = split_roles(fell, rng) if roles is None else roles
     real = values[roles == "train"].dropna(axis=1, how="all")
-    x, y = (
-        _augmented(real, fell[roles == "train"], rng)
-        if settings.augment
-        else (real, fell[roles == "train"])
-    )
-    scaled, val = standardised(real, x), standardised(real, values[roles == "val"])
+    x = real
+    y = fell[roles == "train"]
+    if settings.augment:
+        x, y = _augmented(x, y, rng)
+    scaled = standardised(real, x)
+    val = standardised(real, values[roles == "val"])
     few, many = sorted((np.flatnonzero(y == f) for f in (True, False)), key=len)
-    accuracies, chosen, samples, truth = np.empty(settings.subsets), [], x.to_numpy(), y.to_numpy()
+    accuracies = np.empty(settings.subsets)
+    chosen = []
+    samples = x.to_numpy()
+    truth = y.to_numpy()
     seen: dict[bytes, tuple[float, np.ndarray | None]] = {}
     for i in track(range(settings.subsets), "subsets"):
         rows = np.r_[few, np.sort(rng.choice(many, len(few), replace=False))]
@@ -108,14 +137,14 @@ def fit_scale(
     shares = pd.Series(np.mean(chosen, axis=0) if chosen else 0.0, x.columns).sort_values(
         ascending=False, kind="stable"
     )
-    figures = (roles, len(x) - len(real), accuracies, len(chosen), shares)
+    selection = (roles, len(x) - len(real), accuracies, len(chosen), shares)
     if not chosen:
         return Fit(
             None,
             f"none of {settings.subsets} subsets reached {settings.min_accuracy:.0%} on the "
             f"{len(val)} "
             f"validation people (best {accuracies.max():.0%}, median {np.median(accuracies):.0%})",
-            *figures,
+            *selection,
         )
     if (kept := shares[shares >= settings.keep_share]).empty:
         return Fit(
@@ -123,7 +152,7 @@ def fit_scale(
             f"no feature was significant in {settings.keep_share:.0%} of the {len(chosen)} "
             "accepted "
             f"subsets (the best, '{shares.index[0]}', in {shares.iloc[0]:.0%})",
-            *figures,
+            *selection,
         )
     items = [tertile_item(x[name], y, float(share)) for name, share in kept.items()]
     test = roles == "test"
@@ -137,11 +166,11 @@ def fit_scale(
         "test_fallers_low_medium_high": counts[1].tolist(),
         "test_fisher_p": (p := fisher_exact(counts)),
     }
-    return Fit(Scale(str(fell.name), items, evidence), "", *figures, counts, p)
+    return Fit(Scale(str(fell.name), items, evidence), "", *selection, counts, p)
 
 
 def standardised(train: pd.DataFrame, values: pd.DataFrame) -> np.ndarray:
-    """By the training people's figures, with their median for what is missing."""
+    """By the training people's mean and spread, with their median for what is missing."""
     filled = values[train.columns].fillna(train.median())
     return ((filled - train.mean()) / train.std().where(train.std() > 0, 1)).fillna(0).to_numpy()
 
@@ -163,7 +192,8 @@ def _augmented(
 def p_values(samples: np.ndarray, fell: np.ndarray) -> np.ndarray:
     """For each column a t-test if Shapiro-Wilk finds it normal, and otherwise a rank-sum test."""
     known = np.isfinite(samples)
-    a, b = known[fell].sum(axis=0), known[~fell].sum(axis=0)
+    a = known[fell].sum(axis=0)
+    b = known[~fell].sum(axis=0)
     with warnings.catch_warnings(action="ignore"):  # a flat or empty column gives NaN
         normal = [
             n > 2 and stats.shapiro(c[k]).pvalue >= _ALPHA

@@ -43,7 +43,8 @@ class PeopleTable:
 
     def column(self, wanted: str) -> str:
         """The column of this name, or else the only one whose name holds it."""
-        names, key = list(self.cells), _plain(wanted)
+        names = list(self.cells)
+        key = _plain(wanted)
         found = [n for n in names if _plain(n) == key] or [n for n in names if key in _plain(n)]
         if len(found) != 1:
             choices = "; ".join((found or names)[:8])
@@ -82,7 +83,8 @@ class PeopleTable:
         self, outcome: str, only: Sequence[str] = (), without: Sequence[str] = ()
     ) -> list[str]:
         """The columns of mostly numbers, less identifiers, row counts and those of two values."""
-        left_out, names = {outcome, *map(self.column, without)}, []
+        left_out = {outcome, *map(self.column, without)}
+        names = []
         for name, values in self.numbers(
             [self.column(n) for n in only] or list(self.cells)
         ).items():

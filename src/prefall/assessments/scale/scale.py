@@ -35,11 +35,14 @@ class Item:
 
 @dataclass(frozen=True)
 class Scale:
+    """Features that each vote for a low, medium or high risk of `outcome`."""
+
     outcome: str
     items: Sequence[Item]
     evidence: Mapping[str, Any] = field(default_factory=dict)  # how it was made and tested
 
     def votes(self, values: pd.DataFrame) -> pd.DataFrame:
+        """For each person and feature, an index into `LEVELS`; NaN for a missing value."""
         return pd.DataFrame({item.feature: item.votes(values[item.feature]) for item in self.items})
 
     def apply(self, values: pd.DataFrame) -> pd.DataFrame:
@@ -72,10 +75,27 @@ def risk_counts(risk: pd.Series, fell: pd.Series) -> np.ndarray:
 
 
 def write_scale(path: Path, scale: Scale) -> None:
+    """Write a risk scale as versioned JSON, whole or not at all.
+
+    Args:
+        path: The file, which is replaced if it exists.
+        scale: As `fit_scale` gives it.
+    """
     write_json(path, {"format": FORMAT, **plain(scale)})
 
 
 def read_scale(path: Path) -> Scale:
+    """Read a risk scale.
+
+    Args:
+        path: A JSON file from `write_scale` or `prefall scale fit`.
+
+    Returns:
+        The scale, whose `apply` rates a table of people.
+
+    Raises:
+        PrefallError: If the file is damaged, or of a later format.
+    """
     content = read_versioned_json(Path(path), "a scale file", FORMAT)
     try:
         items = [Item(**item) for item in content["items"]]

@@ -64,7 +64,8 @@ class BodyMotion:
 
 
 def body_motion(acc_mps2: np.ndarray, gyr_radps: np.ndarray, rate_hz: float) -> BodyMotion:
-    acc, gyr = np.asarray(acc_mps2, float), np.asarray(gyr_radps, float)
+    acc = np.asarray(acc_mps2, float)
+    gyr = np.asarray(gyr_radps, float)
     return BodyMotion(rate_hz, acc, gyr, to_sensor(orientation_offline(acc, gyr, rate_hz), UP))
 
 

@@ -151,7 +151,8 @@ def _walking(
         # Feet cannot be told apart, so each walk's strides start with its longer steps.
         both = [360 * np.diff(run)[i:-1:2] / (run[2:] - run[:-2])[i::2] for i in (0, 1)]
         phases += list(max(both, key=lambda found: np.nan_to_num(_mean(found))))
-    count, step_s = sum(map(len, walks)), np.array([b - a for a, b in steps])
+    count = sum(map(len, walks))
+    step_s = np.array([b - a for a, b in steps])
     length_m = 2 * distance_m / count if count else np.nan
     jerks = np.array(
         [[jerk_score(a, rate) for a in smooth[span(*s, rate)].T] for s in steps]

@@ -33,6 +33,8 @@ class TugTest:
 
 @dataclass(frozen=True, eq=False)
 class Tug:
+    """The tests that were found in one recording."""
+
     name: str
     site: str
     tests: list[TugTest]
@@ -41,14 +43,29 @@ class Tug:
 
 
 def measure_tug(recording: Recording, distance_m: float = 3.0) -> Tug:
-    """The sensor may sit any way round. `distance_m` is from the chair to the turn."""
+    """Find each Timed Up and Go in a recording, and measure its phases.
+
+    Args:
+        recording: With one sensor on the trunk or a thigh, any way round, and its gyroscope.
+        distance_m: From the chair to the turn.
+
+    Returns:
+        The `tests`, each with `start_s`, `total_s`, its `phases` and its `features`. The
+        `warnings` name each rise that was no test.
+
+    Raises:
+        PrefallError: If there is no such sensor.
+    """
     site = next((s for s in (*TRUNK_SITES, *THIGH_SITES) if s in recording.sites), None)
     if site is None:
         raise PrefallError(
             f"{recording.name}: has a sensor at {', '.join(recording.sites)}; this test needs "
             "--site lower_back or --site pocket"
         )
-    tests, warnings, on_thigh, elsewhere = [], list(recording.warnings), site in THIGH_SITES, False
+    tests = []
+    warnings = list(recording.warnings)
+    on_thigh = site in THIGH_SITES
+    elsewhere = False
     for start, stop in recording.stretches():
         if stop - start < 4 * recording.rate_hz:
             continue
@@ -85,16 +102,16 @@ def _measured(
     whole: BodyMotion, found: Segmentation, offset_s: float, on_thigh: bool, distance_m: float
 ) -> TugTest:
     first_s = max(0, round((found.phases[0].start_s - _MARGIN_S) * whole.rate_hz)) / whole.rate_hz
-    motion, test = (
-        whole.between(first_s, found.phases[-1].end_s + _MARGIN_S),
-        _later(found, -first_s),
-    )
-    features, contacts_s = general_features(motion, test, distance_m), np.empty(0)
+    motion = whole.between(first_s, found.phases[-1].end_s + _MARGIN_S)
+    test = _later(found, -first_s)
+    features = general_features(motion, test, distance_m)
+    contacts_s = np.empty(0)
     if not on_thigh:
         motion = motion.in_frame(trunk_frame(motion, test))
         more, contacts_s = trunk_features(motion, test, distance_m)
         features |= more
-    phases, start_s = _later(found, offset_s).phases, offset_s + first_s
+    phases = _later(found, offset_s).phases
+    start_s = offset_s + first_s
     first, last = (
         "left" if turn.angle_deg > 0 else "right" for turn in (test.turn, test.last_turn)
     )

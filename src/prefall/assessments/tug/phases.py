@@ -121,7 +121,8 @@ def _segment(
 
 def _half_turns(motion: BodyMotion, start_s: float, end_s: float) -> tuple[Turn, Turn] | None:
     """The heading must hold, reverse, hold and reverse again, at any pace and with any pauses."""
-    rate, part = motion.rate_hz, motion.between(start_s, end_s)
+    rate = motion.rate_hz
+    part = motion.between(start_s, end_s)
     if len(part) < 2 * rate:
         return None
     heading = moving_mean(np.cumsum(part.yaw_dps) / rate, 0.5, rate)
@@ -166,7 +167,8 @@ def _whole_turn(
         if piece.angle_deg * angle_deg > 0 and piece.end_s * rate > begin
         if piece.start_s * rate < end
     ]
-    start, stop = min([begin, *(s.start for s in own)]), max([end + 1, *(s.stop for s in own)])
+    start = min([begin, *(s.start for s in own)])
+    stop = max([end + 1, *(s.stop for s in own)])
     # Smoothing spreads a turn out, so cut off the ends in which almost nothing turns.
     turned = np.cumsum(motion.yaw_dps[start:stop]) * np.sign(angle_deg)
     first = np.flatnonzero(turned <= _TURN_TRIM * turned[-1]).max(initial=0)
@@ -176,7 +178,8 @@ def _whole_turn(
 
 def _trunk_at_rest(motion: BodyMotion, transfer: Transfer, limit_s: float) -> float:
     """When the lean before a rise begins, or the settling after a descent ends."""
-    rate, way = motion.rate_hz, -1 if transfer.rises else 1
+    rate = motion.rate_hz
+    way = -1 if transfer.rises else 1
     edge_s = transfer.start_s if transfer.rises else transfer.end_s
     reach_s = min(max(2, 1.5 * transfer.duration_s), max(0, way * (limit_s - edge_s)))
     far_s = edge_s + way * reach_s
@@ -192,7 +195,8 @@ def _trunk_at_rest(motion: BodyMotion, transfer: Transfer, limit_s: float) -> fl
 
 def _thigh_at_rest(motion: BodyMotion, transfer: Transfer, limit_s: float) -> float:
     """When the leg first stirs before a rise, or comes to rest after a descent."""
-    rate, way = motion.rate_hz, -1 if transfer.rises else 1
+    rate = motion.rate_hz
+    way = -1 if transfer.rises else 1
     edge_s = transfer.start_s if transfer.rises else transfer.end_s
     reach_s = min(max(1.5, transfer.duration_s), max(0, way * (limit_s - edge_s)))
     around = motion.between(edge_s - reach_s - 1, edge_s + reach_s + 1)

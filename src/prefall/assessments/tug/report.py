@@ -20,10 +20,8 @@ def write_tug_report(path: Path, results: Sequence[Tug]) -> None:
     blocks = [kit.warnings(warning for result in results for warning in result.warnings)]
     if tests:
         features = pd.DataFrame([test.features for _, test in tests])
-        mean, remark = (
-            features.mean(),
-            f"the mean of {len(tests)}" if len(tests) > 1 else "one test",
-        )
+        mean = features.mean()
+        remark = f"the mean of {len(tests)}" if len(tests) > 1 else "one test"
         cards = [
             ("Total time", f"{mean.total_duration_s:.1f} s", remark),
             ("Sit to walk", f"{mean.sit_to_walk_duration_s:.1f} s", remark),
@@ -51,7 +49,8 @@ def write_tug_report(path: Path, results: Sequence[Tug]) -> None:
 
 
 def _chart(number: int, name: str, test: TugTest) -> Markup:
-    motion, figure = test.motion, kit.new_figure(10.5, 4.2)
+    motion = test.motion
+    figure = kit.new_figure(10.5, 4.2)
     time_s = test.motion_start_s + np.arange(len(motion)) / motion.rate_hz
     upright = motion.up[np.searchsorted(time_s, test.phases[2].start_s)]
     signals = {

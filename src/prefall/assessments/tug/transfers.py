@@ -44,7 +44,8 @@ class Transfer:
 
 def trunk_transfers(motion: BodyMotion) -> list[Transfer]:
     """Rises and descents of a sensor on the trunk. Each comes with a lean and borders on rest."""
-    rate, velocity = motion.rate_hz, _vertical_velocity_mps(motion)
+    rate = motion.rate_hz
+    velocity = _vertical_velocity_mps(motion)
     found = []
     for side in (1, -1):
         for start, stop in true_runs(side * velocity > _MOVING_MPS):
@@ -69,7 +70,8 @@ def slow_leans(motion: BodyMotion) -> list[Transfer]:
     A height that changes over several seconds cannot be told from drift. A lean with rest on
     both sides is listed as a rise and as a descent.
     """
-    rate, turns = motion.rate_hz, find_turns(motion)
+    rate = motion.rate_hz
+    turns = find_turns(motion)
     if not turns:
         return []
     upright = np.median(np.vstack([motion.between(t.start_s, t.end_s).up for t in turns]), axis=0)
@@ -92,7 +94,8 @@ def slow_leans(motion: BodyMotion) -> list[Transfer]:
 def _borders_on_rest(motion: BodyMotion, transfer: Transfer) -> bool:
     """Whether the trunk is calm for a moment on the seated side. Drift in mid-walk is not."""
     from_s = transfer.start_s - 3 if transfer.rises else transfer.end_s
-    vertical, size = motion.between(from_s, from_s + 3).vertical_mps2, round(0.7 * motion.rate_hz)
+    vertical = motion.between(from_s, from_s + 3).vertical_mps2
+    size = round(0.7 * motion.rate_hz)
     if len(vertical) < 2 * size:
         return True  # the recording starts or ends here
     return bool(sliding_window_view(vertical, size)[:: size // 4].std(axis=1).min() < _SEATED_MPS2)
@@ -100,7 +103,8 @@ def _borders_on_rest(motion: BodyMotion, transfer: Transfer) -> bool:
 
 def _vertical_velocity_mps(motion: BodyMotion) -> np.ndarray:
     """The trunk's upward velocity, without drift and without the bounce of each step."""
-    rate, everything = motion.rate_hz, np.arange(len(motion))
+    rate = motion.rate_hz
+    everything = np.arange(len(motion))
     every = max(1, round(rate / _COARSE_HZ))
     velocity = np.cumsum(motion.vertical_mps2 - _reading_at_rest(motion, every)) / rate
     velocity = ndimage.gaussian_filter1d(velocity, 0.25 * rate)
@@ -131,7 +135,8 @@ def thigh_transfers(motion: BodyMotion) -> list[Transfer]:
     People turn on their feet, so a turn shows how the sensor lies when they stand, however it
     was put into the pocket.
     """
-    rate, posture = motion.rate_hz, moving_mean(motion.up, 1, motion.rate_hz)
+    rate = motion.rate_hz
+    posture = moving_mean(motion.up, 1, motion.rate_hz)
     found: list[Transfer] = []
     seen_until_s = 0.0
     for turn in find_turns(motion, min_angle_deg=30):
@@ -140,10 +145,11 @@ def thigh_transfers(motion: BodyMotion) -> list[Transfer]:
             continue
         standing = np.median(motion.up[span(turn.start_s, turn.end_s, rate)], axis=0)
         for way in (-1, 1):
-            origin, reach = round(middle_s * rate), round(_LONGEST_STAND_S * rate)
+            origin = round(middle_s * rate)
+            longest = round(_LONGEST_STAND_S * rate)
             outward = slice(origin, None, way)
-            tilt = angle_between_deg(posture[outward][:reach], standing)
-            times = _leaving_upright(motion.up[outward][:reach], tilt, rate)
+            tilt = angle_between_deg(posture[outward][:longest], standing)
+            times = _leaving_upright(motion.up[outward][:longest], tilt, rate)
             if times:
                 start_s, end_s = sorted(middle_s + way * time for time in times)
                 found.append(Transfer(start_s, end_s, rises=way < 0))

@@ -29,7 +29,8 @@ def find_steps(motion: BodyMotion) -> np.ndarray:
     peaks, found = signal.find_peaks(
         slope, prominence=_MIN_PROMINENCE_MPS3, distance=_MIN_STEP_S * rate, wlen=round(1.5 * rate)
     )
-    times, strength = _between_samples(slope, peaks) / rate, found["prominences"]
+    times = _between_samples(slope, peaks) / rate
+    strength = found["prominences"]
     smooth = lowpass(motion.acc_mps2, 3, rate)
     keep = np.ones(len(peaks), bool)
     for i in np.argsort(-strength):
@@ -43,7 +44,9 @@ def find_steps(motion: BodyMotion) -> np.ndarray:
 
 def _between_samples(curve: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """Each peak's place on a parabola, so that a low rate adds no step-time variability."""
-    before, at, after = curve[peaks - 1], curve[peaks], curve[peaks + 1]
+    before = curve[peaks - 1]
+    at = curve[peaks]
+    after = curve[peaks + 1]
     return peaks + (before - after) / (2 * np.minimum(before - 2 * at + after, -1e-12))
 
 

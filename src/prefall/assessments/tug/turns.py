@@ -25,7 +25,9 @@ def smooth_yaw_dps(motion: BodyMotion) -> np.ndarray:
 
 def find_turns(motion: BodyMotion, min_angle_deg: float = 45) -> list[Turn]:
     """Each unbroken rotation in one direction, in order of time."""
-    rate, yaw, smooth = motion.rate_hz, motion.yaw_dps, smooth_yaw_dps(motion)
+    rate = motion.rate_hz
+    yaw = motion.yaw_dps
+    smooth = smooth_yaw_dps(motion)
     turns = [
         Turn(start / rate, stop / rate, float(yaw[start:stop].sum() / rate))
         for side in (1, -1)

@@ -100,13 +100,14 @@ def read_trial(
         if not frames[0] <= label.onset_frame < label.impact_frame <= frames[-1]:
             raise PrefallError(
                 f"{trial.path}: its labelled fall, frames {label.onset_frame} to "
-                f"{label.impact_frame}, is no stretch of its frames; check {trial.workbook}"
+                f"{label.impact_frame}, is no range of its frames; check {trial.workbook}"
             )
         onset_s, impact_s = (
             np.searchsorted(frames, [label.onset_frame, label.impact_frame]) / RATE_HZ
         )
         direction = label.direction or falls.get(trial.task, "other")
-        activity, events = "fall", [Event("fall", float(onset_s), float(impact_s), direction)]
+        activity = "fall"
+        events = [Event("fall", float(onset_s), float(impact_s), direction)]
     elif trial.task in falls:
         raise PrefallError(
             f"{trial.path}: this fall has no row in {trial.subject}_label.xlsx; "

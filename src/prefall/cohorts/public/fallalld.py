@@ -62,7 +62,8 @@ def trials(folder: Path) -> list[Trial]:
 def _read(acc_file: Path, gyr_file: Path, subject: str, code: int) -> Recording:
     if not gyr_file.is_file():
         raise PrefallError(f"{gyr_file}: this gyroscope file is missing; fetch it again")
-    acc, gyr = read_counts(acc_file, 3), read_counts(gyr_file, 3)
+    acc = read_counts(acc_file, 3)
+    gyr = read_counts(gyr_file, 3)
     n = min(len(acc), len(gyr))
     imu = body_imu(acc[:n] * (0.244e-3 * GRAVITY_MPS2), np.radians(gyr[:n] * 0.07), "z,y,x")
     recording = Recording(

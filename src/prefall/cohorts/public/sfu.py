@@ -87,7 +87,8 @@ def _samples(path: Path) -> np.ndarray:
 def _read(
     path: Path, subject: str, kind: str, activity: str, bias: Callable[[str], np.ndarray]
 ) -> Recording:
-    offsets, samples = bias(subject), _samples(path)
+    offsets = bias(subject)
+    samples = _samples(path)
     sites = {
         site: body_imu(samples[:, i, :3], samples[:, i, 3:] - offsets[i], axes)
         for i, (site, (_, axes)) in enumerate(_SITES.items())

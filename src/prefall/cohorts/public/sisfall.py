@@ -85,7 +85,8 @@ def _read(path: Path, subject: str, code: str, repeat: str) -> Recording:
         activity, direction = _FALLS[code]
         events = [Event("fall", direction=direction)]
     else:
-        activity, events = _DAILY[code], [Event("near_fall")] * (code == "D18")
+        activity = _DAILY[code]
+        events = [Event("near_fall")] * (code == "D18")
     name = f"{code}_{subject}_{repeat}"
     return Recording(
         {"waist": imu}, 200.0, subject, tuple(events), name, activity=f"{code} {activity}"

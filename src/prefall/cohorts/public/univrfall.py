@@ -97,7 +97,8 @@ def _read_shift(path: Path, worker: str, axes: Callable[[], str]) -> Recording:
 
 def _mounting(laboratory: Sequence[layout.TrialFile], shifts: Sequence[Path]) -> str:
     """Up is where x reads gravity as a trial begins. Forward falls turn about the left axis."""
-    ups, lefts = [], []
+    ups = []
+    lefts = []
     for trial in sorted(laboratory, key=lambda trial: trial.task not in _FALLS)[:_ENOUGH_TRIALS]:
         try:
             stored = _read_trial(trial, lambda: "x,y,z")

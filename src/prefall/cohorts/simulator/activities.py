@@ -46,7 +46,8 @@ def lie_down(motion: Motion, subject: Subject, rng: Generator) -> None:
 
 
 def pick_up(motion: Motion, subject: Subject, rng: Generator) -> None:
-    start_s, length_s = motion.now_s, rng.uniform(1.8, 3.5) / subject.vigour
+    start_s = motion.now_s
+    length_s = rng.uniform(1.8, 3.5) / subject.vigour
     motion.add("pelvis.z", bump, start_s, length_s, -rng.uniform(0.08, 0.4))
     motion.travel("pelvis", bump, start_s, length_s, -0.15)
     motion.tilt("pelvis", bump, start_s, length_s, rng.uniform(0.5, 1.1), rng.normal(0, 0.3))
@@ -62,7 +63,8 @@ def jump(motion: Motion, subject: Subject, rng: Generator) -> None:
     knots_s = np.cumsum([0, 0.5, 0.25, flight_s, 0.15, 0.6])
     heights_m = np.array([0, -0.125, 0, 0, -0.06, 0]) * speed_mps
     path = CubicHermiteSpline(knots_s, heights_m, [0, 0, speed_mps, -speed_mps, 0, 0])
-    start_s, length_s = motion.now_s, knots_s[-1]
+    start_s = motion.now_s
+    length_s = knots_s[-1]
     motion.add("pelvis.z", lambda phase: path(phase * length_s), start_s, length_s, 1.0)
     motion.tilt("pelvis", bump, start_s, 1.0, rng.uniform(0.2, 0.5))
     for side in SIDES:
@@ -74,9 +76,12 @@ def jump(motion: Motion, subject: Subject, rng: Generator) -> None:
 def stumble(motion: Motion, rng: Generator, stride: Stride, kind: str = "near_fall") -> Event:
     """Catch a foot during a stride that is already in the motion, lurch, and recover."""
     onset_s = (stride.heel_off_s + stride.heel_strike_s) / 2
-    severity, bearing_rad = rng.uniform(0.3, 1.0), rng.normal(0, 0.9)
-    drop_s, recovery_s = rng.uniform(0.4, 0.6), rng.uniform(0.7, 1.3)
-    foot, left_s = f"{stride.side}_foot", stride.foot_flat_s - onset_s
+    severity = rng.uniform(0.3, 1.0)
+    bearing_rad = rng.normal(0, 0.9)
+    drop_s = rng.uniform(0.4, 0.6)
+    recovery_s = rng.uniform(0.7, 1.3)
+    foot = f"{stride.side}_foot"
+    left_s = stride.foot_flat_s - onset_s
     motion.travel(foot, bump, onset_s, left_s, -0.15 * severity)
     motion.add(f"{foot}.pitch", bump, onset_s, left_s, 0.5 * severity)
     motion.travel(foot, shift, onset_s, left_s, 0.25 * severity, bearing_rad)
@@ -100,10 +105,12 @@ def slip(
 
     With `planted`, only those segments respond, and all the others walk on undisturbed.
     """
-    onset_s, severity = stride.heel_strike_s, rng.uniform(0.5, 1.0)
+    onset_s = stride.heel_strike_s
+    severity = rng.uniform(0.5, 1.0)
     bearing_rad = SIDES[stride.side] * SLIP_BEARINGS_RAD[direction]
     for site in planted:
-        start_s, length_s = onset_s + rng.uniform(0.02, 0.15), rng.uniform(0.7, 0.9)
+        start_s = onset_s + rng.uniform(0.02, 0.15)
+        length_s = rng.uniform(0.7, 0.9)
         course_rad = bearing_rad + rng.normal(0, 0.2)
         for axis, share in zip("xyz", (np.cos(course_rad), np.sin(course_rad), 0.5), strict=True):
             motion.add(f"{site}.d{axis}", bump, start_s, length_s, 0.5 * severity * share)
@@ -127,7 +134,8 @@ def fall(motion: Motion, subject: Subject, rng: Generator, direction: str) -> Ev
     bearings_rad = {"forward": 0.0, "lateral": SIDES[side] * np.pi / 2}
     bearing_rad = bearings_rad.get(direction, np.pi) + rng.normal(0, 0.3)
     upright = direction == "vertical"
-    onset_s, hip_m = motion.now_s, HIP_HEIGHT * subject.height_m
+    onset_s = motion.now_s
+    hip_m = HIP_HEIGHT * subject.height_m
     drop_s = rng.uniform(0.65, 1.15) / subject.vigour * (1 + 0.45 * subject.impairment)
     brake_s = rng.uniform(0.06, 0.11)
     length_s = drop_s + brake_s
@@ -167,9 +175,12 @@ def _go_down_and_up(
     recline_rad: float,
     bearing_rad: float,
 ) -> None:
-    hip_m, haste = HIP_HEIGHT * subject.height_m, rng.random()
-    down_s, rise_s = (2.0 - 1.2 * haste) / subject.vigour, rng.uniform(1.2, 2.0)
-    start_s, up_s = motion.now_s, motion.now_s + down_s + rng.uniform(3.5, 6.0)
+    hip_m = HIP_HEIGHT * subject.height_m
+    haste = rng.random()
+    down_s = (2.0 - 1.2 * haste) / subject.vigour
+    rise_s = rng.uniform(1.2, 2.0)
+    start_s = motion.now_s
+    up_s = motion.now_s + down_s + rng.uniform(3.5, 6.0)
     recline_s = 2.0 - 1.2 * haste
     lag_s = down_s * (1 - haste * rng.uniform(0.5, 1.0))
     moves: Sequence[tuple[Shape, float, float, float, float, float]] = (

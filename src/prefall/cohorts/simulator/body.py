@@ -102,10 +102,14 @@ class _Body:
         """A tilt by the rotation vector (roll, pitch, 0), then a turn about the vertical."""
         roll, pitch = (self.motion.sample(f"{part}.{c}", self.time_s) for c in ("roll", "pitch"))
         angle = np.hypot(roll, pitch) + 1e-12
-        x, y, sin, cos = roll / angle, pitch / angle, np.sin(angle), np.cos(angle)
+        x = roll / angle
+        y = pitch / angle
+        sin = np.sin(angle)
+        cos = np.cos(angle)
         first = np.array([cos + x * x * (1 - cos), x * y * (1 - cos), y * sin])
         second = np.array([first[1], cos + y * y * (1 - cos), -x * sin])
-        s, c = np.sin(yaw), np.cos(yaw)
+        s = np.sin(yaw)
+        c = np.cos(yaw)
         rows = (c * first - s * second, s * first + c * second, (-y * sin, x * sin, cos))
         return np.ascontiguousarray(np.array(rows).transpose(2, 0, 1))
 

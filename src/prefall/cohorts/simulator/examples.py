@@ -29,7 +29,8 @@ def walk_with_strides(
 ) -> tuple[Recording, list[Stride]]:
     """A straight walk between two stands, at both feet, with its true strides."""
     session = protocols.Session(draw_subject(seed, 0), _FEET, rate_hz)
-    motion, rng = Motion(), session.subject.stream("walk")
+    motion = Motion()
+    rng = session.subject.stream("walk")
     stand(motion, rng, 3)
     strides = walk(motion, session.subject, rng, duration_s, pace, turn_share=0)
     stand(motion, rng, 3)

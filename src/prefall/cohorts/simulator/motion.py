@@ -89,7 +89,8 @@ class Motion:
     def sample(self, name: str, time_s: np.ndarray) -> np.ndarray:
         """A coordinate at ascending times."""
         count = len(time_s)
-        moving, kept = np.zeros(count), np.zeros(count + 1)
+        moving = np.zeros(count)
+        kept = np.zeros(count + 1)
         for shape, *arguments in self.terms.get(name, ()):
             start_s, length_s, size = np.broadcast_arrays(*map(np.atleast_1d, arguments))
             first, last = np.searchsorted(time_s, (start_s, start_s + length_s))

@@ -12,8 +12,12 @@ from prefall.cohorts.simulator.motion import Motion
 from prefall.signals.recording import GRAVITY_MPS2, Imu
 
 _MOUNT_SD_RAD = np.radians(6)
-_ACC_BIAS_SD_MPS2, _ACC_NOISE_SD_MPS2, _ACC_RANGE_MPS2 = 0.04, 0.04, 16 * GRAVITY_MPS2
-_GYR_BIAS_SD_RADPS, _GYR_NOISE_SD_RADPS, _GYR_RANGE_RADPS = 0.004, 0.005, np.radians(2000)
+_ACC_BIAS_SD_MPS2 = 0.04
+_ACC_NOISE_SD_MPS2 = 0.04
+_ACC_RANGE_MPS2 = 16 * GRAVITY_MPS2
+_GYR_BIAS_SD_RADPS = 0.004
+_GYR_NOISE_SD_RADPS = 0.005
+_GYR_RANGE_RADPS = np.radians(2000)
 
 
 def stream(*key: object) -> np.random.Generator:
@@ -40,7 +44,8 @@ class Subject:
 def draw_subject(seed: int, index: int, difference: float = 0.0) -> Subject:
     """Every second person is in the impaired group, and every second of those walks unstably."""
     rng = stream(seed, index)
-    impaired, unstable = index % 2 == 1, index % 4 == 3
+    impaired = index % 2 == 1
+    unstable = index % 4 == 3
     impairment = difference * impaired * (1.25 if unstable else 0.75)
     height_m = rng.uniform(1.55, 1.9)
     return Subject(
@@ -64,7 +69,8 @@ def record(
     imus = {}
     for site in sites:
         acc, gyr = ideal_signals(site_pose(motion, site, subject.height_m, time_s), rate_hz)
-        sensor, noise = subject.stream(site), subject.stream(site, take)
+        sensor = subject.stream(site)
+        noise = subject.stream(site, take)
         mount = Rotation.from_rotvec(sensor.normal(0, _MOUNT_SD_RAD, 3)).as_matrix()
         acc = acc @ mount + sensor.normal(0, _ACC_BIAS_SD_MPS2, 3)
         gyr = gyr @ mount + sensor.normal(0, _GYR_BIAS_SD_RADPS, 3)

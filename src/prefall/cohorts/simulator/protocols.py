@@ -45,8 +45,11 @@ def falls(session: Session, trials: int) -> Iterator[Recording]:
 
 
 def trial(session: Session, activity: str, number: int, rest_s: float = 1.5) -> Recording:
-    subject, take = session.subject, f"{activity}_{number}"
-    motion, rng, events = Motion(), subject.stream(take), []
+    subject = session.subject
+    take = f"{activity}_{number}"
+    motion = Motion()
+    rng = subject.stream(take)
+    events = []
     activities.stand(motion, rng, rng.uniform(1.5, 3.0))
     if activity.startswith("fall_"):
         if rng.random() < 0.6:
@@ -70,7 +73,8 @@ def slips(session: Session, trials: int, planted: Sequence[str]) -> Iterator[Rec
     for number, direction, side in product(range(trials), activities.SLIP_BEARINGS_RAD, SIDES):
         activity = f"slip_{direction}_{side}"
         take = f"{activity}_{number + 1}"
-        motion, rng = Motion(), subject.stream(take)
+        motion = Motion()
+        rng = subject.stream(take)
         activities.stand(motion, rng, 1.0)
         strides = walk(motion, subject, rng, 16, turn_share=0)
         earliest_s = rng.uniform(7.5, 10)  # so that the clock does not give the onset away
@@ -85,8 +89,11 @@ def day(session: Session, number: int, hours: float, events_per_hour: float) -> 
 
     Every episode starts and ends standing, so each is sensed alone and memory stays flat.
     """
-    subject, take, rate_hz = session.subject, f"day_{number}", session.rate_hz
-    rng, count = subject.stream(take), round(hours * 3600 * rate_hz)
+    subject = session.subject
+    take = f"day_{number}"
+    rate_hz = session.rate_hz
+    rng = subject.stream(take)
+    count = round(hours * 3600 * rate_hz)
     signals = {site: np.empty((2, count, 3), np.float32) for site in session.sites}
     wanted = max(round(hours * events_per_hour), events_per_hour > 0)
     # An event happens in the first bout after it is due; the margin leaves room for that bout.
@@ -94,7 +101,8 @@ def day(session: Session, number: int, hours: float, events_per_hour: float) -> 
     events: list[Event] = []
     done = 0
     while done < count:
-        motion, offset_s = Motion(), done / rate_hz
+        motion = Motion()
+        offset_s = done / rate_hz
         activities.stand(motion, rng, rng.uniform(2, 6))
         strides = walk(motion, subject, rng, rng.uniform(12, 45), rng.uniform(0.8, 1.15), 0.15)
         index = int(rng.integers(3, len(strides) - 6))
@@ -102,7 +110,8 @@ def day(session: Session, number: int, hours: float, events_per_hour: float) -> 
             due_s.pop(0)
             event = activities.stumble(motion, rng, strides[index], "balance_loss")
             assert event.onset_s is not None and event.end_s is not None
-            onset_s, end_s = offset_s + event.onset_s, offset_s + event.end_s
+            onset_s = offset_s + event.onset_s
+            end_s = offset_s + event.end_s
             events.append(Event(event.kind, onset_s, side=event.side, end_s=end_s))
             index += 24
         chore = rng.choice(("sit", "pick_up", "jog", "jump", ""), p=(0.3, 0.2, 0.04, 0.02, 0.44))

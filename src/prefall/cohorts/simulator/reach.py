@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from prefall.signals.recording import GRAVITY_MPS2, Imu, Recording
 
-_STERNUM_AHEAD_M, _THIGH_AHEAD_M = 0.10, 0.07
+_STERNUM_AHEAD_M = 0.10
+_THIGH_AHEAD_M = 0.07
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class SimulatedReach:
 
 
 def simulate_reach(seed: int = 0, conditions: Conditions | None = None) -> SimulatedReach:
-    how, rng = conditions or Conditions(), np.random.default_rng(seed)
+    how = conditions or Conditions()
+    rng = np.random.default_rng(seed)
     height_m = rng.uniform(1.5, 1.9)
     trunk, width, thigh, shank = height_m * rng.normal([0.29, 0.23, 0.245, 0.245], 0.008)
     side = rng.choice([-1, 1])  # the reaching shoulder's y
@@ -58,7 +60,8 @@ def simulate_reach(seed: int = 0, conditions: Conditions | None = None) -> Simul
         return joint(most / 2, most / 2)
 
     lean = rng.uniform(*how.flexion_deg)
-    ankle, knee = joint(lean * rng.uniform(-0.17, 0.08), 1, 0.25), unseen(how.max_knee_deg)
+    ankle = joint(lean * rng.uniform(-0.17, 0.08), 1, 0.25)
+    knee = unseen(how.max_knee_deg)
     leg_roll = joint(0, 1, 0.15)
     shank_turn = _turn("YX", ankle + knee / 2, leg_roll)
     thigh_turn = _turn("YX", ankle - knee / 2, leg_roll)
@@ -119,7 +122,8 @@ def _sway(rng: np.random.Generator, samples: int, rate_hz: float) -> np.ndarray:
 
 def _sense(rng: np.random.Generator, how: Conditions, link: Rotation, place_m: np.ndarray) -> Imu:
     mount = _turn("xyz", *rng.uniform(-how.max_mount_deg, how.max_mount_deg, (3, 1)))[0]
-    sensor, size = link * mount, place_m.shape
+    sensor = link * mount
+    size = place_m.shape
     moving_mps2 = np.gradient(np.gradient(place_m, axis=0), axis=0) * how.rate_hz**2
     acc = sensor.inv().apply(moving_mps2 + np.array([0, 0, GRAVITY_MPS2]))
     steps = (sensor[:-1].inv() * sensor[1:]).as_rotvec() * how.rate_hz

@@ -39,9 +39,11 @@ def simulate_tests(
 ) -> tuple[Recording, list[TrueTest]]:
     """One person's tests in one recording, which starts and ends on the chair."""
     session = Session(draw_subject(seed, 0), sites, rate_hz)
-    subject, motion = session.subject, Motion(now_s=-3.0)
+    subject = session.subject
+    motion = Motion(now_s=-3.0)
     _transfer(motion, subject, 2.0, rises=False)
-    motion.now_s, rng = 0.0, subject.stream("tug")
+    motion.now_s = 0.0
+    rng = subject.stream("tug")
     truth = [_test(motion, subject, rng, performance) for performance in performances]
     motion.now_s += 3
     return session.recording(session.sense(motion, "tug"), "tug", "tug"), truth
@@ -63,7 +65,8 @@ def _test(motion: Motion, subject: Subject, rng: np.random.Generator, how: Perfo
     )
     step_s = walker.stride_time_s / 2
     motion.now_s += how.seated_s
-    edges_s, contacts_s = [motion.now_s], []
+    edges_s = [motion.now_s]
+    contacts_s = []
     edges_s.append(_transfer(motion, subject, 1.5 * how.slowness, rises=True))
     motion.now_s += how.pause_s
     for angle_deg in how.turns_deg:
@@ -81,7 +84,9 @@ def _test(motion: Motion, subject: Subject, rng: np.random.Generator, how: Perfo
 
 def _transfer(motion: Motion, subject: Subject, length_s: float, rises: bool) -> float:
     """The trunk leans first in a rise, and straightens last in a descent. Returns the end."""
-    start_s, way, hip_m = motion.now_s, 1 if rises else -1, HIP_HEIGHT * subject.height_m
+    start_s = motion.now_s
+    way = 1 if rises else -1
+    hip_m = HIP_HEIGHT * subject.height_m
     lift_s = start_s + 0.25 * length_s * rises
     motion.add("pelvis.z", shift, lift_s, 0.75 * length_s, way * 0.42 * hip_m)
     motion.travel("pelvis", shift, lift_s, 0.75 * length_s, way * 0.42 * hip_m)

@@ -47,12 +47,16 @@ def walk(
     steps_m = step_m * np.exp(1j * course_rad)
     # A swing covers the other foot's last step and its own.
     swing_m, swing_rad = (np.convolve(x, (1, 1))[:-1] for x in (steps_m, turn_rad))
-    length_m, bearing_rad = np.abs(swing_m), np.angle(swing_m)
+    length_m = np.abs(swing_m)
+    bearing_rad = np.angle(swing_m)
     effort = length_m / subject.stride_length_m
     sign = rng.choice((-1.0, 1.0)) * (-1.0) ** np.arange(count)
 
     for side, own in ((side, sign == y) for side, y in SIDES.items()):
-        foot, off, period, size = f"{side}_foot", off_s[own], stride_s[own], effort[own]
+        foot = f"{side}_foot"
+        off = off_s[own]
+        period = stride_s[own]
+        size = effort[own]
         motion.travel(
             foot, shift, off - 0.04 * period, 0.5 * period, length_m[own], bearing_rad[own]
         )
@@ -69,7 +73,8 @@ def walk(
 
     # Shifts a little shorter than a stride make the speed ripple at each step.
     middle_s = off_s + 0.21 * stride_s
-    start_s, span_s = middle_s - 0.48 * stride_s, 0.96 * stride_s
+    start_s = middle_s - 0.48 * stride_s
+    span_s = 0.96 * stride_s
     motion.travel("pelvis", shift, start_s, span_s, length_m / 2, bearing_rad)
     motion.add("pelvis.yaw", shift, start_s, span_s, swing_rad / 2)
     sway_m = 0.025 * (1 + 0.5 * subject.impairment) * rng.normal(1, 0.15, count)

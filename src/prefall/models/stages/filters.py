@@ -50,9 +50,12 @@ class Butterworth(Stage):
         return torch.from_numpy(samples).to(x.device)
 
     def emit(self, graph: Graph, x: str) -> str:
-        op, channels, size = graph.op, len(self.channels), 2 * len(self.sos)
+        op = graph.op
+        channels = len(self.channels)
+        size = 2 * len(self.sos)
         exact = op("Unsqueeze", op("Cast", x, to=DOUBLE), [2])
-        on, pieces = graph.carry(1), [graph.carry(channels, size) for _ in range(_PIECES)]
+        on = graph.carry(1)
+        pieces = [graph.carry(channels, size) for _ in range(_PIECES)]
         on.new = op("Max", on.old, 1.0)
         first = op("Mul", op("Gather", exact, 0), op("Cast", op("Sub", 1.0, on.old), to=DOUBLE))
         state = op("Mul", first, signal.sosfilt_zi(self.sos).ravel())

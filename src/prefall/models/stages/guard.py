@@ -24,7 +24,8 @@ class Guard(nn.Module):
         self, channels: Sequence[str], acc_limit_g: float = 7.8, gyr_limit_dps: float = 980.0
     ) -> None:
         super().__init__()
-        acc_mps2, gyr_radps = acc_limit_g * GRAVITY_MPS2, math.radians(gyr_limit_dps)
+        acc_mps2 = acc_limit_g * GRAVITY_MPS2
+        gyr_radps = math.radians(gyr_limit_dps)
         limit = [acc_mps2 if ".acc_" in name else gyr_radps for name in channels]
         rest = [GRAVITY_MPS2 if name.endswith(".acc_z") else 0.0 for name in channels]
         self.register_buffer("limit", torch.tensor(limit)[:, None])
@@ -40,7 +41,8 @@ class Guard(nn.Module):
 
     def emit(self, graph: Graph, x: str, hop: int, samples_per_row: int) -> tuple[str, str]:
         """The repaired samples, and for each hop 1 if all its values were good, else 0."""
-        op, channels = graph.op, len(self.limit)
+        op = graph.op
+        channels = len(self.limit)
         limit, rest = (column.T.repeat(1, samples_per_row) for column in (self.limit, self.rest))
         if samples_per_row > 1:
             x = graph.rows(x, samples_per_row * channels)

@@ -22,7 +22,9 @@ from prefall.signals.recording import GRAVITY_MPS2, channel_names
 # zero at switch-on and blind to a jump in the acceleration.
 ACC, GYR, GRAVITY, UP, VELOCITY, JOLT, SHIFT, TURNED, TIPPED, X, Y, Z = np.eye(12)
 _FOLLOWED = 9  # the rest are the sensor's own axes
-_SLOW_S, _FAST_S, _TURNED_S = 1.0, 0.25, 0.5
+SLOW_S = 1.0
+FAST_S = 0.25
+TURNED_S = 0.5
 
 # A vector plus a long unit vector has the length of that plus its own part along it. So one
 # operator gives components too, and stays well-conditioned where a vector is near zero.
@@ -68,7 +70,8 @@ class Motion(Stage):
     """Replaces each site's six axes by `LENGTHS`, once a hop.
 
     A strapdown filter turns its vectors by the gyroscope, exactly at any angle. Each of them
-    leaks, so hours of wear cannot make them drift.
+    leaks, so hours of wear cannot make them drift. `motion_loop.py` states the equations, which
+    `forward` computes without a loop and `emit` as products of packed matrices.
     """
 
     def __init__(self, names: Sequence[str], rate_hz: float, hop: int) -> None:
@@ -77,24 +80,28 @@ class Motion(Stage):
         if tuple(names) != channel_names(self.sites):
             raise PrefallError("model.motion needs all six axes of each site; set it to false")
         self.channels = channel_names(self.sites, tuple(LENGTHS))
-        self.stride, self.step_s, self.settle_s = hop, hop / rate_hz, _SLOW_S
-        self.keeps = [
-            math.exp(-self.step_s / memory_s) for memory_s in (_SLOW_S, _FAST_S, _TURNED_S)
-        ]
+        self.stride = hop
+        self.step_s = hop / rate_hz
+        self.settle_s = SLOW_S
+        self.keeps = [math.exp(-self.step_s / memory_s) for memory_s in (SLOW_S, FAST_S, TURNED_S)]
 
     def forward(self, x: Tensor) -> Tensor:
         """Turns the inputs into a fixed frame, where all is linear and the lengths are the same."""
-        batch, step_s, (slow, fast, middle) = len(x), self.step_s, self.keeps
+        batch = len(x)
+        step_s = self.step_s
+        slow, fast, middle = self.keeps
         samples = x.reshape(batch * len(self.sites), 6, -1, self.stride).transpose(0, 1).unbind(3)
         acc, gyr = (sum(samples[1:], samples[0]) / self.stride).contiguous().split(3)
         turns = unit(torch.cat([torch.ones_like(gyr[:1]), gyr * step_s / 2]))
         axes = _axes(chained_turns(turns))
         turned = leaky_sum(step_s * (gyr[1] * axes[0] - gyr[0] * axes[1]), middle)
-        acc, gyr = _along(axes, acc), _along(axes, gyr)
+        acc = _along(axes, acc)
+        gyr = _along(axes, gyr)
         gravity = leaky_sum((1 - slow) * acc, slow)
         up = unit(gravity)
         gained = step_s * (acc - GRAVITY_MPS2 * up)
-        velocity, jolt = leaky_sum(gained, slow), leaky_sum(gained, fast)
+        velocity = leaky_sum(gained, slow)
+        jolt = leaky_sum(gained, fast)
         shift = leaky_sum(step_s * _before(velocity), slow)
         back = axes.transpose(0, 1)
         tipping = _along(back, _before(up)) - _before(_along(back, up))
@@ -109,7 +116,9 @@ class Motion(Stage):
         return sites[0] if len(sites) == 1 else graph.op("Concat", *sites, axis=1)
 
     def _emit_site(self, graph: Graph, hops: str, means: np.ndarray) -> str:
-        op, step_s, slow = graph.op, self.step_s, self.keeps[0]
+        op = graph.op
+        step_s = self.step_s
+        slow = self.keeps[0]
         acc, gyr = np.hsplit(means, 2)
         forms, to_matrix = _rotation_from_squares()
         sums = op("Gemm", hops, _single(gyr * step_s / 2 @ forms[1:]), _single(forms[0]))
@@ -134,7 +143,9 @@ class Motion(Stage):
 
         Vectors are columns here, because onnxruntime packs a constant once only on the right.
         """
-        op, step_s, (slow, fast, middle) = graph.op, self.step_s, self.keeps
+        op = graph.op
+        step_s = self.step_s
+        slow, fast, middle = self.keeps
         keep = np.diag(slow * (GRAVITY + VELOCITY + SHIFT) + fast * JOLT + middle * TURNED)
         keep += step_s * np.outer(VELOCITY, SHIFT) + slow * np.outer(UP, TIPPED)
         from_up = UP - step_s * GRAVITY_MPS2 * (VELOCITY + JOLT)

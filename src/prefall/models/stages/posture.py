@@ -33,15 +33,18 @@ class Posture(Stage):
         if tuple(names) != channel_names(self.sites):
             raise PrefallError("model.posture needs all six axes of each site; set it to false")
         self.channels = channel_names(self.sites, (*AXES, *ADDED))
-        self.step_s, self.keep = 1 / rate_hz, math.exp(-1 / (rate_hz * memory_s))
+        self.step_s = 1 / rate_hz
+        self.keep = math.exp(-1 / (rate_hz * memory_s))
         self.settle_s = memory_s
 
     def forward(self, x: Tensor) -> Tensor:
         x = x.unflatten(1, (-1, 6))
-        acc, gyr = x[:, :, :3], x[:, :, 3:]
+        acc = x[:, :, :3]
+        gyr = x[:, :, 3:]
         slow = leaky_sum((1 - self.keep) * acc, self.keep)
         # torch's own cross and normalize are several times slower along this axis.
-        (sx, sy, sz), (gx, gy, gz) = slow.unbind(2), gyr.unbind(2)
+        (sx, sy, sz) = slow.unbind(2)
+        (gx, gy, gz) = gyr.unbind(2)
         turned = torch.stack([sy * gz - sz * gy, sz * gx - sx * gz, sx * gy - sy * gx], 2)
         up = slow + leaky_sum(self.step_s * turned, self.keep)
         up = up * up.square().sum(2, keepdim=True).clamp(min=1e-24).rsqrt()
@@ -51,14 +54,19 @@ class Posture(Stage):
         return torch.cat([x, up, rise_mps, rise_m], 2).flatten(1, 2)
 
     def emit(self, graph: Graph, x: str) -> str:
-        op, sites, keep, step_s = graph.op, len(self.sites), self.keep, self.step_s
-        eye, pick = np.eye(3), np.eye(6, dtype=np.float32)
+        op = graph.op
+        sites = len(self.sites)
+        keep = self.keep
+        step_s = self.step_s
+        eye = np.eye(3)
+        pick = np.eye(6, dtype=np.float32)
         # [time, sites, axes], which is the layout of a recurrent layer.
         x = op("Reshape", x, [-1, sites, 6])
 
         def recur(given: str, weights: np.ndarray, memory: np.ndarray, bias: float = 0.0) -> str:
             size = len(memory)
-            slot, biases = graph.carry(1, sites, size), np.zeros((1, 2 * size), np.float32)
+            slot = graph.carry(1, sites, size)
+            biases = np.zeros((1, 2 * size), np.float32)
             biases[0, 0] = bias
             matrices = [matrix[None].astype(np.float32) for matrix in (weights, memory)]
             linear = {"activations": ["LeakyRelu"], "activation_alpha": [1.0]}

@@ -19,11 +19,19 @@ def leaky_sum(x: Tensor, keep: float, block: int = 32) -> Tensor:
 def chained_turns(turns: Tensor) -> Tensor:
     """The running product of unit quaternions [4 (w, x, y, z), ..., time], by doubling."""
     # As two complex numbers, a product takes four multiplications and not sixteen.
-    a, b = torch.complex(turns[0], turns[1]), torch.complex(turns[2], turns[3])
+    a = torch.complex(turns[0], turns[1])
+    b = torch.complex(turns[2], turns[3])
     span = 1
     while span < turns.shape[-1]:
-        a1, b1, a2, b2 = a[..., :-span], b[..., :-span], a[..., span:], b[..., span:]
-        a[..., span:], b[..., span:] = a1 * a2 - b1 * b2.conj(), a1 * b2 + b1 * a2.conj()
+        a1 = a[..., :-span]
+        b1 = b[..., :-span]
+        a2 = a[..., span:]
+        b2 = b[..., span:]
+        # All four are views, so both products are taken before either is stored.
+        a_product = a1 * a2 - b1 * b2.conj()
+        b_product = a1 * b2 + b1 * a2.conj()
+        a[..., span:] = a_product
+        b[..., span:] = b_product
         span *= 2
     return unit(torch.stack([a.real, a.imag, b.real, b.imag]))
 

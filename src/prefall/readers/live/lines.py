@@ -77,7 +77,8 @@ class LineReader:
     """Turns lines into blocks. `first` describes the stream once its rate is known."""
 
     def __init__(self, options: ReadOptions, source: str) -> None:
-        self._options, self._source = options, source
+        self._options = options
+        self._source = source
         self._second = time_scale(options.time_unit or "s")
         self._scales = {
             "acc": acc_scale(options.acc_unit or "m/s^2"),
@@ -87,7 +88,8 @@ class LineReader:
         self._mountings = {site: axes_matrix(axes) for site, axes in options.site_axes.items()}
         self._header: Header | None = None
         self._header_line = ""
-        self._needs_header, self._simulated = True, False
+        self._needs_header = True
+        self._simulated = False
         self._rows = self._skipped = 0
         self._too_fast = False
         self.first: Recording | None = None
@@ -131,7 +133,8 @@ class LineReader:
             self._clock.restart()
         else:
             self._clock: LiveClock = LiveClock(header.columns)
-        self._header, self._needs_header = header, False
+        self._header = header
+        self._needs_header = False
         if not self._options.columns:
             self._header_line = line
         elif math.isfinite(to_number(split_line(line, header.delimiter)[0])):
@@ -166,7 +169,8 @@ class LineReader:
         assert self._header
         if not (opening := self._clock.opening()):
             return
-        rate_hz, rows = self._options.rate_hz or round(opening[0], 2), opening[1]
+        rate_hz = self._options.rate_hz or round(opening[0], 2)
+        rows = opening[1]
         if not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
             raise PrefallError(
                 f"{self._source}: its times give {rate_hz:g} samples a second; send "
@@ -192,9 +196,12 @@ class LineReader:
 
     def _imu(self, site: str, rows: np.ndarray) -> Imu:
         assert self._header
-        mounting, signals, start = self._mountings.get(site, self._mounting), {}, 0
+        mounting = self._mountings.get(site, self._mounting)
+        signals = {}
+        start = 0
         for part, columns in self._header.columns[site].items():
-            values, start = rows[:, start : start + len(columns)], start + len(columns)
+            values = rows[:, start : start + len(columns)]
+            start += len(columns)
             if part == "quat":
                 signals[part] = _body_quaternions(values, mounting)
             else:
@@ -208,7 +215,8 @@ class LineReader:
 
 def _body_quaternions(values: np.ndarray, mounting: np.ndarray) -> np.ndarray:
     """The body frame's orientation from the sensor's. Zeros, from a starting filter, are NaN."""
-    turned, known = np.full(values.shape, np.nan), np.linalg.norm(values, axis=1) > 0
+    turned = np.full(values.shape, np.nan)
+    known = np.linalg.norm(values, axis=1) > 0
     if known.any():
         sensor = as_rotation(values[known])
         turned[known] = (sensor * sensor.from_matrix(mounting.T)).as_quat(scalar_first=True)

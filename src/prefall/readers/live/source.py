@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 
 from prefall.errors import PrefallError
-from prefall.progress import say
+from prefall.progress import log_line
 from prefall.readers.blocks import IDLE_S, Block
 from prefall.readers.live.addresses import address_text
 from prefall.readers.live.lines import LineReader
@@ -32,7 +32,7 @@ def from_stdin(reader: LineReader) -> Iterator[Block | None]:
 
 def from_socket(listener: socket.socket, reader: LineReader) -> Iterator[Block | None]:
     """Blocks from one sender after another, without end. A sender at fault is only dropped."""
-    say(f"Waiting for samples at {address_text(listener)}")
+    log_line(f"Waiting for samples at {address_text(listener)}")
     listener.settimeout(IDLE_S)
     with listener:
         while True:
@@ -44,9 +44,9 @@ def from_socket(listener: socket.socket, reader: LineReader) -> Iterator[Block |
             reader.reconnect()
             try:
                 yield from _blocks(connection.recv, reader)
-                say("The sender has left; waiting for it to connect again.")
+                log_line("The sender has left; waiting for it to connect again.")
             except PrefallError as error:
-                say(f"The sender was turned away. {error}")
+                log_line(f"The sender was turned away. {error}")
             finally:
                 with connection, suppress(OSError):
                     connection.shutdown(socket.SHUT_RDWR)

@@ -1,37 +1,50 @@
 """How much is lost by deciding earlier? (Botonis et al. 2022)"""
 
 import itertools
+from dataclasses import dataclass
 
 import pandas as pd
-from omegaconf import DictConfig
 from sklearn.metrics import roc_curve
 
 from prefall.progress import track
+from prefall.ranges import Index, NotNegative
 from prefall.studies.airbag import report
+from prefall.studies.airbag.config import AirbagConfig
 from prefall.studies.airbag.groups import Stratum, choose_groups, members
 from prefall.studies.airbag.windows import Trials, measures
-from prefall.studies.runner import StudyResult
+from prefall.studies.study import Study, StudyResult
 from prefall.training.cohort import cohort_from_config
-from prefall.training.hydra_app import resolved
 
-TABLES = ("leads", "best", "roc")
+_TABLES = ("leads", "best", "roc")
 
 
-def run(cfg: DictConfig) -> StudyResult:
-    cohort = cohort_from_config(cfg.data)
-    groups, trials = choose_groups(cohort, cfg.target, cfg.other), Trials(resolved(cfg), cohort)
-    subgroup = members(cohort, cfg.subgroup)
-    rows, curves = [], []
-    for non_falls, lead_ms in track(list(itertools.product(cfg.non_falls, cfg.leads_ms)), "leads"):
-        settings = (Stratum(cfg.falls, non_falls), lead_ms, cfg.streaming)
-        models = {groups.target_name: trials.within(groups.target, cfg.folds, *settings)}
+@dataclass(frozen=True, kw_only=True)
+class LeadTimeConfig(AirbagConfig):
+    """conf/study/lead-time.yaml explains the settings."""
+
+    leads_ms: tuple[Index | NotNegative, ...]
+    subgroup: str
+    falls: str
+    non_falls: tuple[str, ...]
+
+
+def run(config: LeadTimeConfig) -> StudyResult:
+    cohort = cohort_from_config(config.data)
+    groups = choose_groups(cohort, config.target, config.other)
+    trials = Trials(config, cohort)
+    subgroup = members(cohort, config.subgroup)
+    rows = []
+    curves = []
+    for non_falls, lead_ms in track(
+        list(itertools.product(config.non_falls, config.leads_ms)), "leads"
+    ):
+        settings = (Stratum(config.falls, non_falls), lead_ms, config.streaming)
+        models = {groups.target_name: trials.within(groups.target, config.folds, *settings)}
         if groups.other:
             models[groups.other_name] = trials.run(groups.other, groups.target, *settings)
         for name, everyone in models.items():
-            found, labels = (
-                everyone.of(subgroup),
-                {"trained_on": name, "non_falls": non_falls, "lead_ms": lead_ms},
-            )
+            found = everyone.of(subgroup)
+            labels = {"trained_on": name, "non_falls": non_falls, "lead_ms": lead_ms}
             rows.append({**labels, **measures(found.windows), **found.streaming(lead_ms)})
             if found.windows.fall.nunique() == 2:
                 false, true, _ = roc_curve(found.windows.fall, found.windows.score)
@@ -47,8 +60,8 @@ def run(cfg: DictConfig) -> StudyResult:
     roc = pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
     return StudyResult(
         "Lead time",
-        f"{cfg.model.name} on {cohort.name}; falls: {cfg.falls}, target: {groups.target_name}, "
-        f"subgroup: {cfg.subgroup}",
+        f"{config.model.name} on {cohort.name}; falls: {config.falls}, "
+        f"target: {groups.target_name}, subgroup: {config.subgroup}",
         report.lead_time_blocks(table, best, roc),
         {"leads": table, "best": best, "roc": roc},
         {"leads": table, "best": best},
@@ -61,3 +74,6 @@ def run(cfg: DictConfig) -> StudyResult:
         cohort.simulated,
         trials.warnings,
     )
+
+
+STUDY = Study(LeadTimeConfig, run, _TABLES)

@@ -1,37 +1,55 @@
 """Does a detector trained on one population protect another? (Botonis et al. 2022)"""
 
 import itertools
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
-from omegaconf import DictConfig
 
 from prefall.progress import track
+from prefall.ranges import Count, Index
 from prefall.stats import holm, paired_t_test
 from prefall.studies.airbag import report
+from prefall.studies.airbag.config import AirbagConfig
 from prefall.studies.airbag.groups import Groups, Stratum, choose_groups
 from prefall.studies.airbag.windows import MEASURES, Tested, Trials
-from prefall.studies.runner import StudyResult
+from prefall.studies.study import Study, StudyResult
 from prefall.training.cohort import cohort_from_config
-from prefall.training.hydra_app import resolved
 
-TABLES = ("people", "summary", "models_compared", "non_falls_compared", "importance", "added")
+_TABLES = ("people", "summary", "models_compared", "non_falls_compared", "importance", "added")
 
 _CELL = ["falls", "non_falls", "trained_on"]
 _CLOSE_ENOUGH_F1 = 0.01
 
 
-def run(cfg: DictConfig) -> StudyResult:
-    cohort, lead_ms = cohort_from_config(cfg.data), cfg.task.min_lead_ms
-    groups, trials = choose_groups(cohort, cfg.target, cfg.other), Trials(resolved(cfg), cohort)
-    strata = [Stratum(*pair) for pair in itertools.product(cfg.falls, cfg.non_falls)]
+@dataclass(frozen=True)
+class AddedPeople:
+    repeats: Index
+    steps: Count
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationConfig(AirbagConfig):
+    """conf/study/population.yaml explains the settings."""
+
+    falls: tuple[str, ...]
+    non_falls: tuple[str, ...]
+    added: AddedPeople
+
+
+def run(config: PopulationConfig) -> StudyResult:
+    cohort = cohort_from_config(config.data)
+    lead_ms = config.falls_task.min_lead_ms
+    groups = choose_groups(cohort, config.target, config.other)
+    trials = Trials(config, cohort)
+    strata = [Stratum(*pair) for pair in itertools.product(config.falls, config.non_falls)]
     tested: dict[tuple[str, str, str], Tested] = {}
     for stratum in track(strata, "strata"):
-        key, settings = (stratum.falls, stratum.non_falls), (stratum, lead_ms, cfg.streaming)
+        key = (stratum.falls, stratum.non_falls)
+        settings = (stratum, lead_ms, config.streaming)
         if groups.other:
             tested[*key, groups.other_name] = trials.run(groups.other, groups.target, *settings)
-        tested[*key, groups.target_name] = trials.within(groups.target, cfg.folds, *settings)
+        tested[*key, groups.target_name] = trials.within(groups.target, config.folds, *settings)
     people = pd.concat({key: found.by_person() for key, found in tested.items()}, names=_CELL)
     people = people.reset_index(_CELL).reset_index(drop=True).astype(dict.fromkeys(MEASURES, float))
     summary = pd.DataFrame(
@@ -54,13 +72,13 @@ def run(cfg: DictConfig) -> StudyResult:
             names.assign(trained_on=k, importance=v) for k, v in shares.items()
         )
     needed = None
-    if groups.other and cfg.added.repeats and len(groups.target) > 2:
-        tables["added"] = _added(trials, groups, widest, lead_ms, cfg)
+    if groups.other and config.added.repeats and len(groups.target) > 2:
+        tables["added"] = _added(trials, groups, widest, lead_ms, config)
         needed = _needed(tables["added"])
     shown = summary[(summary.falls == widest.falls) & (summary.non_falls == widest.non_falls)]
     return StudyResult(
         "Training on one population, protecting another",
-        f"{cfg.model.name} on {cohort.name}, tested on {len(groups.target)} people of "
+        f"{config.model.name} on {cohort.name}, tested on {len(groups.target)} people of "
         f"{groups.target_name}",
         report.population_blocks(tables, groups.target_name, needed),
         tables,
@@ -87,7 +105,8 @@ def _summary(found: Tested, lead_ms: float) -> dict[str, float]:
 
 def compare(people: pd.DataFrame, by: str, first: str, second: str) -> pd.DataFrame:
     """Paired t-tests of `first` less `second`, with Holm's correction over the fall types."""
-    rest, rows = [column for column in _CELL if column != by], []
+    rest = [column for column in _CELL if column != by]
+    rows = []
     for key, cell in people.groupby(rest, sort=False):
         for measure in MEASURES:
             paired = cell.pivot(index="person", columns=by, values=measure)
@@ -101,16 +120,18 @@ def compare(people: pd.DataFrame, by: str, first: str, second: str) -> pd.DataFr
 
 
 def _added(
-    trials: Trials, groups: Groups, stratum: Stratum, lead_ms: float, cfg: DictConfig
+    trials: Trials, groups: Groups, stratum: Stratum, lead_ms: float, config: PopulationConfig
 ) -> pd.DataFrame:
     """The other group with more and more of the target's, tested on a third that is never added."""
-    rng, rows = np.random.default_rng(cfg.seed), []
-    for repeat in track(range(cfg.added.repeats), "adding people"):
+    rng = np.random.default_rng(config.seed)
+    rows = []
+    for repeat in track(range(config.added.repeats), "adding people"):
         order = rng.permutation(groups.target).tolist()
-        test, spare = order[: max(1, len(order) // 3)], order[max(1, len(order) // 3) :]
-        counts = np.unique(np.r_[0, np.geomspace(1, len(spare), cfg.added.steps).round()]).astype(
-            int
-        )
+        test = order[: max(1, len(order) // 3)]
+        spare = order[max(1, len(order) // 3) :]
+        counts = np.unique(
+            np.r_[0, np.geomspace(1, len(spare), config.added.steps).round()]
+        ).astype(int)
         choices = [(int(n), "other", [*groups.other, *spare[:n]]) for n in counts]
         for added, base, train in [*choices, (len(spare), "nobody", spare)]:
             means = (
@@ -128,3 +149,6 @@ def _needed(added: pd.DataFrame) -> int | None:
     curve = added[added.added_to == "other"].groupby("added").f1.mean()
     enough = curve.index[curve >= added.f1[added.added_to == "nobody"].mean() - _CLOSE_ENOUGH_F1]
     return int(enough[0]) if len(enough) else None
+
+
+STUDY = Study(PopulationConfig, run, _TABLES)

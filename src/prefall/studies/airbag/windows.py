@@ -7,9 +7,8 @@ event. Trees are fitted on the cut windows, as there. Networks need more example
 event, so they are trained on streams, with some of the training people kept for validation.
 """
 
-import copy
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,16 +20,14 @@ from sklearn.metrics import roc_auc_score
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.splits import split_people
 from prefall.detector.alarms import Trace, alarm_times_s, step_times_s
-from prefall.errors import PrefallError
 from prefall.lightning.build import build_pipeline
 from prefall.lightning.streams import stream
 from prefall.models.trees import Trees
 from prefall.models.windowed import Windowed
 from prefall.signals.recording import Recording
+from prefall.studies.airbag.config import AirbagConfig
 from prefall.studies.airbag.groups import Stratum
 from prefall.tasks.preimpact import scorer as preimpact
-from prefall.tasks.registry import task_from_config
-from prefall.training.config import check_settings
 from prefall.training.fit import fit
 
 THRESHOLD = 0.5
@@ -89,16 +86,17 @@ def _no_windows() -> pd.DataFrame:
 
 def measures(windows: pd.DataFrame) -> dict[str, float]:
     """Without both falls and non-falls, there are none."""
-    fall, said = windows.fall.to_numpy(), windows.score.to_numpy() >= THRESHOLD
+    fall = windows.fall.to_numpy()
+    predicted = windows.score.to_numpy() >= THRESHOLD
     counts = {"fall_cases": int(fall.sum()), "non_fall_cases": int((~fall).sum())}
     if not all(counts.values()):
         return {**counts, **dict.fromkeys(MEASURES, np.nan)}
-    hits = (fall & said).sum()
+    hits = (fall & predicted).sum()
     return {
         **counts,
         "recall": hits / fall.sum(),
-        "precision": hits / said.sum() if said.any() else np.nan,
-        "f1": 2 * hits / (fall.sum() + said.sum()),
+        "precision": hits / predicted.sum() if predicted.any() else np.nan,
+        "f1": 2 * hits / (fall.sum() + predicted.sum()),
         "auc": roc_auc_score(fall, windows.score),
     }
 
@@ -117,18 +115,17 @@ def window_ends_s(recording: Recording, lead_ms: float, seed: int) -> list[float
 class Trials:
     """Trains the configured model on some people and tests it on others."""
 
-    def __init__(self, config: Mapping[str, Any], cohort: Cohort) -> None:
-        check_settings(config)
-        if config["task"]["name"] != "preimpact":
-            raise PrefallError("this study is about falls; leave task=preimpact")
-        self._config, self._cohort, self._task = config, cohort, task_from_config(config)
-        self.pipeline = build_pipeline(config["model"], self._task).eval()
+    def __init__(self, config: AirbagConfig, cohort: Cohort) -> None:
+        self._config = config
+        self._cohort = cohort
+        self._task = config.falls_task.for_sensors(config.data.sites, config.data.rate_hz)
+        self.pipeline = build_pipeline(config.model, self._task).eval()
         self.trees = next((p for p in self.pipeline.modules() if isinstance(p, Trees)), None)
         self._cut: dict[tuple[Recording, float], np.ndarray] = {}
         self._streamed: dict[Recording, list[torch.Tensor]] = {}
         self._cached_bytes = 0
         self.warnings = list(cohort.warnings)
-        wanted_hz = (config["model"]["filter"] or {}).get("high_hz")
+        wanted_hz = (config.model.filter or {}).get("high_hz")
         if wanted_hz and (used_hz := self.pipeline.stages[0].high_hz) != wanted_hz:
             self.warnings.append(
                 f"at {self._task.rate_hz:g} Hz the filter's upper edge is {used_hz:g} Hz, "
@@ -145,37 +142,37 @@ class Trials:
     ) -> Tested:
         """Empty if the training people lack one of the stratum's two kinds."""
         assert not set(train) & set(test)
-        taught, asked = (
-            [r for r in self._cohort.of(people).recordings if stratum.holds(r)]
-            for people in (train, test)
-        )
-        if len({bool(r.falls) for r in taught}) < 2 or not asked:
+        train_recordings = list(filter(stratum.holds, self._cohort.of(train).recordings))
+        test_recordings = list(filter(stratum.holds, self._cohort.of(test).recordings))
+        if len({bool(r.falls) for r in train_recordings}) < 2 or not test_recordings:
             return Tested.join([])
-        ends_s = [window_ends_s(r, lead_ms, self._config["seed"]) for r in asked]
+        ends_s = [window_ends_s(r, lead_ms, self._config.seed) for r in test_recordings]
         importance = []
         if self.trees:
-            rows = [self._cut_features(r, lead_ms) for r in taught]
-            fall = np.repeat([bool(r.falls) for r in taught], [len(part) for part in rows])
-            self.trees.estimator.set_params(random_state=self._config["seed"])
+            rows = [self._cut_features(r, lead_ms) for r in train_recordings]
+            fall = np.repeat(
+                [bool(r.falls) for r in train_recordings], [len(part) for part in rows]
+            )
+            self.trees.estimator.set_params(random_state=self._config.seed)
             self.trees.fit(np.concatenate(rows), fall, None)
             if hasattr(self.trees.estimator, "feature_importances_"):
                 importance = [self.trees.estimator.feature_importances_]
-            cut = np.concatenate([self._cut_features(r, lead_ms) for r in asked])
+            cut = np.concatenate([self._cut_features(r, lead_ms) for r in test_recordings])
             scores = self.trees.logits(torch.from_numpy(cut)).sigmoid().numpy()
-            traces = [self._stream_trees(r) for r in asked] if streaming else []
+            traces = [self._stream_trees(r) for r in test_recordings] if streaming else []
         else:
-            traces = self._fit_and_stream(taught, asked, lead_ms)
+            traces = self._fit_and_stream(train_recordings, test_recordings, lead_ms)
             scores = np.concatenate([_held(t, at) for t, at in zip(traces, ends_s, strict=True)])
         counts = [len(at) for at in ends_s]
         windows = pd.DataFrame(
             {
-                "person": np.repeat([r.person for r in asked], counts),
-                "fall": np.repeat([bool(r.falls) for r in asked], counts),
+                "person": np.repeat([r.person for r in test_recordings], counts),
+                "fall": np.repeat([bool(r.falls) for r in test_recordings], counts),
                 "score": scores,
             }
         )
         alarms_s = [alarm_times_s(trace, THRESHOLD) for trace in traces] if streaming else []
-        return Tested(windows, asked if streaming else [], alarms_s, importance)
+        return Tested(windows, test_recordings if streaming else [], alarms_s, importance)
 
     def within(
         self, people: Sequence[str], folds: int | None, *settings: Any, **options: Any
@@ -209,8 +206,10 @@ class Trials:
         key = (recording, lead_ms if recording.falls else 0)
         if key not in self._cut:
             assert self.trees and isinstance(self.pipeline.network, Windowed)
-            size, parts, windows = self.pipeline.network.window, list(self._inputs(recording)), []
-            for end_s in window_ends_s(recording, lead_ms, self._config["seed"]):
+            size = self.pipeline.network.window
+            parts = list(self._inputs(recording))
+            windows = []
+            for end_s in window_ends_s(recording, lead_ms, self._config.seed):
                 end = max(int(end_s * recording.rate_hz + 1e-6), parts[0][0])
                 start, x = next(part for part in reversed(parts) if part[0] <= end)
                 at = (np.arange(1 - size, 1) + min(end - start, x.shape[2] - 1)).clip(0)
@@ -229,7 +228,8 @@ class Trials:
             self._streamed[recording] = parts
             self._cached_bytes += sum(part.nbytes for part in parts)
         starts = [start for start, stop in recording.stretches() if stop - start >= network.hop]
-        times, scores = [], []
+        times = []
+        scores = []
         for start, part in zip(starts, parts, strict=True):
             time_s = step_times_s(len(part), network.hop, recording.rate_hz)
             times.append(time_s + start / recording.rate_hz)
@@ -239,16 +239,23 @@ class Trials:
         return Trace(np.concatenate(times), np.concatenate(scores))
 
     def _fit_and_stream(
-        self, taught: Sequence[Recording], asked: Sequence[Recording], lead_ms: float
+        self,
+        train_recordings: Sequence[Recording],
+        test_recordings: Sequence[Recording],
+        lead_ms: float,
     ) -> list[Trace]:
         pipeline = self.pipeline
         if any(True for _ in pipeline.parameters()):
-            config: Any = copy.deepcopy(self._config)
-            config["task"]["positive_s"] += (lead_ms - config["task"]["min_lead_ms"]) / 1000
-            config["task"]["min_lead_ms"] = lead_ms
-            cohort = replace(self._cohort.of(r.person for r in taught), recordings=tuple(taught))
+            task = self._config.falls_task
+            positive_s = task.positive_s + (lead_ms - task.min_lead_ms) / 1000
+            task = replace(task, positive_s=positive_s, min_lead_ms=lead_ms)
+            config = replace(self._config, task=task)
+            cohort = replace(
+                self._cohort.of(r.person for r in train_recordings),
+                recordings=tuple(train_recordings),
+            )
             pipeline = fit(config, cohort, split_people(cohort, "refit")).pipeline
-        return stream(pipeline, asked, self._task)
+        return stream(pipeline, test_recordings, self._task)
 
 
 def _held(trace: Trace, times_s: Sequence[float]) -> np.ndarray:

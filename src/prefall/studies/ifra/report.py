@@ -36,8 +36,10 @@ def ifra_blocks(tables: Mapping[str, pd.DataFrame]) -> list[Markup]:
         kit.section("One split, as in the paper", kit.paragraph(text), _table(tables["test"]))
     ]
     if "nested" in tables:
-        folds, figure = tables["folds"], kit.new_figure()
-        axes, methods = figure.subplots(), list(tables["nested"].method)
+        folds = tables["folds"]
+        figure = kit.new_figure()
+        axes = figure.subplots()
+        methods = list(tables["nested"].method)
         axes.boxplot(
             [folds[m].dropna() for m in methods], tick_labels=methods, orientation="horizontal"
         )

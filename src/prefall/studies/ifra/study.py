@@ -1,12 +1,12 @@
 """Does the IFRA scale sort fallers better than a plain SVM, the usual scales, or TUG time alone?"""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from omegaconf import DictConfig
+from annotated_types import Ge
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import RepeatedStratifiedKFold
@@ -19,30 +19,64 @@ from prefall.assessments.scale.scale import LEVELS, Item, Scale, risk_counts, te
 from prefall.cohorts.simulator.clinic import clinic_table
 from prefall.errors import PrefallError
 from prefall.progress import track
+from prefall.ranges import Count, Index, Share
 from prefall.stats import fisher_exact
 from prefall.studies.ifra.report import ifra_blocks
-from prefall.studies.runner import StudyResult
+from prefall.studies.study import Study, StudyResult
 
-TABLES = ("test", "folds", "nested", "features")
+_TABLES = ("test", "folds", "nested", "features")
 
-IFRA, TUG_TERTILES, TUG_TIME, SVM = "IFRA", "TUG time in tertiles", "TUG time", "plain SVM"
+IFRA = "IFRA"
+TUG_TERTILES = "TUG time in tertiles"
+TUG_TIME = "TUG time"
+SVM = "plain SVM"
 
 
-def run(cfg: DictConfig) -> StudyResult:
-    if cfg.table:
-        table = read_people(Path(cfg.table), cfg.id)
+@dataclass(frozen=True)
+class NestedFolds:
+    repeats: Index
+    folds: Annotated[int, Ge(2)]
+    subsets: Count
+
+
+@dataclass(frozen=True)
+class IfraConfig:
+    """conf/study/ifra.yaml explains the settings."""
+
+    seed: Index
+    table: str | None
+    id: str | None
+    outcome: str | None
+    features: tuple[str, ...]
+    exclude: tuple[str, ...]
+    tug: str | None
+    clinical: tuple[Any, ...]
+    subsets: Count
+    min_accuracy: Share
+    augment: bool
+    nested: NestedFolds
+
+    def inputs(self) -> list[Path]:
+        return [Path(self.table)] if self.table else []
+
+
+def run(config: IfraConfig) -> StudyResult:
+    if config.table:
+        table = read_people(Path(config.table), config.id)
     else:
         table = PeopleTable(
-            "a simulated clinic", clinic_table(cfg.seed).astype(str), simulated=True
+            "a simulated clinic", clinic_table(config.seed).astype(str), simulated=True
         )
-    fell = table.outcome(cfg.outcome)
-    names = table.measures(str(fell.name), list(cfg.features), list(cfg.exclude))
-    require_one_row_a_person(table, fell, list(cfg.exclude))
+    fell = table.outcome(config.outcome)
+    names = table.measures(str(fell.name), list(config.features), list(config.exclude))
+    require_one_row_a_person(table, fell, list(config.exclude))
     values = table.numbers(names).loc[fell.index]
-    tug = table.numbers([table.column(cfg.tug)]).iloc[:, 0][fell.index] if cfg.tug else None
-    settings = Settings(cfg.subsets, cfg.min_accuracy, augment=cfg.augment, seed=cfg.seed)
+    tug = table.numbers([table.column(config.tug)]).iloc[:, 0][fell.index] if config.tug else None
+    settings = Settings(
+        config.subsets, config.min_accuracy, augment=config.augment, seed=config.seed
+    )
     fit = fit_scale(values, fell, settings)
-    tables = {"test": _on_test_people(fit, table, values, fell, tug, cfg)}
+    tables = {"test": _on_test_people(fit, table, values, fell, tug, config)}
     features = fit.chosen_shares.rename("chosen_share").rename_axis("feature").to_frame()
     lines = [
         f"The paper's split: {len(fit.scale.items)} features"
@@ -53,9 +87,11 @@ def run(cfg: DictConfig) -> StudyResult:
         f"  {r.method}: fallers {r.fallers}, others {r.non_fallers}, p = {r.p:.2g}"
         for r in tables["test"].itertuples()
     ]
-    if cfg.nested.repeats:
-        folds, kept = _nested(values, fell, tug, replace(settings, subsets=cfg.nested.subsets), cfg)
-        tables |= {"folds": folds, "nested": _against_tug(folds, cfg.nested.folds)}
+    if config.nested.repeats:
+        folds, kept = _nested(
+            values, fell, tug, replace(settings, subsets=config.nested.subsets), config
+        )
+        tables |= {"folds": folds, "nested": _against_tug(folds, config.nested.folds)}
         features["kept_in_folds"] = kept
         lines.append(
             f"Nested cross-validation, a scale in {folds[IFRA].notna().sum()} of "
@@ -96,16 +132,19 @@ def _on_test_people(
     values: pd.DataFrame,
     fell: pd.Series,
     tug: pd.Series | None,
-    cfg: DictConfig,
+    config: IfraConfig,
 ) -> pd.DataFrame:
-    test, train = fit.roles == "test", fit.roles == "train"
+    test = fit.roles == "test"
+    train = fit.roles == "train"
     risks = {IFRA: fit.scale.apply(values[test]).risk} if fit.scale else {}
     risks[SVM] = (_svm_scores(values, fell, test) > 0).map({False: "low", True: "high"})
     if tug is not None:
         risks[TUG_TERTILES] = _risk(tertile_item(tug[train], fell[train]), tug[test])
-    for entry in cfg.clinical:
+    for entry in config.clinical:
         try:
-            wanted, low, medium = str(entry[0]), float(entry[1]), float(entry[2])
+            wanted = str(entry[0])
+            low = float(entry[1])
+            medium = float(entry[2])
         except (TypeError, ValueError, LookupError) as error:
             raise PrefallError(
                 f"clinical: {entry} is no scale; write 'clinical=[[COLUMN,LOW_UNTIL,MEDIUM_UNTIL]]'"
@@ -127,18 +166,20 @@ def _nested(
     fell: pd.Series,
     tug: pd.Series | None,
     settings: Settings,
-    cfg: DictConfig,
+    config: IfraConfig,
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Each fold's AUCs, on those of its test people whom every method rates; and how often each
     feature is kept."""
     splitter = RepeatedStratifiedKFold(
-        n_splits=cfg.nested.folds, n_repeats=cfg.nested.repeats, random_state=cfg.seed
+        n_splits=config.nested.folds, n_repeats=config.nested.repeats, random_state=config.seed
     )
-    rng, rows, kept = np.random.default_rng(cfg.seed), [], []
+    rng = np.random.default_rng(config.seed)
+    rows = []
+    kept = []
     for fold, (_, held_out) in enumerate(track(list(splitter.split(values, fell)), "folds")):
         test = pd.Series(fell.index.isin(fell.index[held_out]), fell.index)
         roles = split_roles(fell[~test], rng, test_share=0).reindex(fell.index, fill_value="test")
-        fit = fit_scale(values, fell, replace(settings, seed=cfg.seed + fold), roles)
+        fit = fit_scale(values, fell, replace(settings, seed=config.seed + fold), roles)
         scores = {SVM: _svm_scores(values, fell, test)}
         if fit.scale:
             scores[IFRA] = fit.scale.apply(values[test]).risk.map(LEVELS.index, na_action="ignore")
@@ -174,14 +215,17 @@ def _against_tug(folds: pd.DataFrame, count: int) -> pd.DataFrame:
         rows.append({"method": method, "folds": len(own), "auc": own.mean(), "auc_sd": own.std()})
         if TUG_TIME in areas and method != TUG_TIME and len(own) > 1:
             gain = own - areas[TUG_TIME]
-            reach = (
+            margin = (
                 stats.t.ppf(0.975, len(own) - 1)
                 * gain.std()
                 * np.sqrt(1 / len(own) + 1 / (count - 1))
             )
             rows[-1] |= {
                 "gain": gain.mean(),
-                "low": gain.mean() - reach,
-                "high": gain.mean() + reach,
+                "low": gain.mean() - margin,
+                "high": gain.mean() + margin,
             }
     return pd.DataFrame(rows)
+
+
+STUDY = Study(IfraConfig, run, _TABLES)

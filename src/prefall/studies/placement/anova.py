@@ -24,7 +24,8 @@ def two_way_anova(rows: pd.DataFrame, value: str, factors: tuple[str, str]) -> p
     table = []
     for factor, other in (factors, factors[::-1]):
         squares_without, df_without = residual(other)
-        df, f = df_without - df_residual, np.nan
+        df = df_without - df_residual
+        f = np.nan
         if df and df_residual and squares > 1e-12 * (values**2).sum():
             f = max(squares_without - squares, 0) / df / (squares / df_residual)
         table.append((factor, df, df_residual, f, float(special.fdtrc(df, df_residual, f))))

@@ -45,9 +45,11 @@ def body_map(shares: Mapping[str, float]) -> Figure:
     trunk = [(-0.11, 0.83), (0.11, 0.83), (0.095, 0.5), (-0.095, 0.5)]
     axes.add_patch(Polygon(trunk, color=_SKIN))
     for sign, side in ((1, "left"), (-1, "right")):
-        arm, leg = [(0.11, 0.81), (0.19, 0.66), (0.27, 0.45)], [(0.055, 0.52), (0.085, 0.03)]
+        arm = [(0.11, 0.81), (0.19, 0.66), (0.27, 0.45)]
+        leg = [(0.055, 0.52), (0.085, 0.03)]
         for limb, width in ((arm, 13), (leg, 20)):
-            xs, ys = [sign * x for x, _ in limb], [y for _, y in limb]
+            xs = [sign * x for x, _ in limb]
+            ys = [y for _, y in limb]
             axes.plot(xs, ys, color=_SKIN, linewidth=width, solid_capstyle="round")
         axes.text(sign * 0.27, 0.97, side, ha="center", color="#566170")
     elsewhere = [site for site in shares if site not in _PLACES]

@@ -12,6 +12,7 @@ and hold gravity. With fewer folds or thinned training samples, this is a quick 
 """
 
 import copy
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -22,12 +23,14 @@ from torch import Tensor, nn
 
 from prefall.models.ica_mlp import IcaMlp
 from prefall.progress import track
+from prefall.ranges import Count
 from prefall.stats import holm, paired_t_test
 from prefall.studies.placement.anova import two_way_anova
 from prefall.studies.placement.ranking import Ranking, by_person
 from prefall.studies.placement.site_sets import Sites
 from prefall.studies.placement.trials import CALM, DISTURBED, UNLABELLED, Trial, verdicts
 from prefall.tasks.perturbation.scorer import NOT_ASSIGNED, classify, decisions
+from prefall.tasks.streaming import StreamingTask
 
 ALL = "all"
 FEWEST_TRIALS = 3  # one each to train, to stop and to test
@@ -41,14 +44,14 @@ _CELL = ["person", "direction", "side"]
 class Nesting:
     """A number of folds that is None leaves out one trial at a time, as the paper does."""
 
-    outer_folds: int | None = None
-    inner_folds: int | None = None  # how many trials take their turn at stopping the training
-    every: int = 1  # train on every so-manieth sample; all are classified
-    max_epochs: int = 1000
+    outer_folds: Count | None
+    inner_folds: Count | None  # how many trials take their turn at stopping the training
+    every: Count  # train on every nth sample; all are classified
+    max_epochs: Count
 
 
 def classify_own_trials(
-    task: str,
+    task: StreamingTask,
     trials: Sequence[Trial],
     sets: Mapping[str, Sites],
     ranking: Ranking,
@@ -84,30 +87,29 @@ def _nested(
     trials: Sequence[Trial], sites: Sites, components: int | None, nesting: Nesting, seed: int
 ) -> Iterator[tuple[Trial, np.ndarray, bool]]:
     samples = [torch.from_numpy(trial.acc_mps2(sites)) for trial in trials]
-    taught = [np.flatnonzero(trial.labels != UNLABELLED)[:: nesting.every] for trial in trials]
+    train_rows = [np.flatnonzero(trial.labels != UNLABELLED)[:: nesting.every] for trial in trials]
     truth = [
         torch.from_numpy(trial.labels[rows, None] == (CALM, DISTURBED)).float()
-        for trial, rows in zip(trials, taught, strict=True)
+        for trial, rows in zip(trials, train_rows, strict=True)
     ]
     order = np.random.default_rng(seed).permutation(len(trials)).tolist()
     folds = min(nesting.outer_folds or len(trials), len(trials))
-    if len(trials) - -(-len(trials) // folds) < 2:
+    largest_test_fold = math.ceil(len(trials) / folds)
+    if len(trials) - largest_test_fold < 2:  # one trial to train on, and one for early stopping
         folds = len(trials)
     torch.manual_seed(seed)
     for fold in range(folds):
         test = order[fold::folds]
         rest = [i for i in order[fold:] + order[:fold] if i not in test]
         model = IcaMlp(3 * len(sites), 1, components, _HIDDEN, frozen=True, walking_output=True)
-        converged = model.fit_ica(torch.cat([samples[i][taught[i]] for i in rest]).numpy())
+        converged = model.fit_ica(torch.cat([samples[i][train_rows[i]] for i in rest]).numpy())
         with torch.no_grad():
             sources = [model.unmixing(x)[:, None] for x in samples]
         for stopper in rest[: nesting.inner_folds]:
             train = [i for i in rest if i != stopper]
-            x, y = (
-                torch.cat(p)
-                for p in zip(*((sources[i][taught[i]], truth[i]) for i in train), strict=True)
-            )
-            val = sources[stopper][taught[stopper]], truth[stopper]
+            x = torch.cat([sources[i][train_rows[i]] for i in train])
+            y = torch.cat([truth[i] for i in train])
+            val = sources[stopper][train_rows[stopper]], truth[stopper]
             _train(model.mlp, (x, y), val, nesting.max_epochs)
             for i in test:
                 with torch.no_grad():
@@ -121,8 +123,11 @@ def _train(
     for layer in mlp:
         if isinstance(layer, nn.Linear):
             layer.reset_parameters()
-    loss, optimizer = nn.BCEWithLogitsLoss(), torch.optim.Rprop(mlp.parameters())
-    best, best_epoch, weights = np.inf, 0, mlp.state_dict()
+    loss = nn.BCEWithLogitsLoss()
+    optimizer = torch.optim.Rprop(mlp.parameters())
+    best = np.inf
+    best_epoch = 0
+    weights = mlp.state_dict()
     for epoch in range(max_epochs):
         optimizer.zero_grad()
         loss(mlp(train[0]), train[1]).backward()
@@ -130,7 +135,9 @@ def _train(
         with torch.no_grad():
             val_loss = float(loss(mlp(val[0]), val[1]))
         if val_loss < best:
-            best, best_epoch, weights = val_loss, epoch, copy.deepcopy(mlp.state_dict())
+            best = val_loss
+            best_epoch = epoch
+            weights = copy.deepcopy(mlp.state_dict())
         elif epoch - best_epoch >= _PATIENCE:
             break
     mlp.load_state_dict(weights)
@@ -152,7 +159,8 @@ def compare_sets(outcomes: pd.DataFrame) -> pd.DataFrame:
     people = paired.groupby("person").mean()
     rows = []
     for name, own in outcomes.groupby("set", sort=False):
-        sensitivity, specificity = own.detected.mean(), 1 - own.false_alarm.mean()
+        sensitivity = own.detected.mean()
+        specificity = 1 - own.false_alarm.mean()
         row = {
             "set": name,
             "time_mean_ms": own.time_ms.mean(),

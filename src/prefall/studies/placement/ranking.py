@@ -39,13 +39,14 @@ def by_person(trials: Sequence[Trial]) -> dict[str, list[Trial]]:
 def rank_sites(
     trials: Sequence[Trial],
     sites: Sequence[str],
-    by: str = "weight",
-    variance_share: float = 0.95,
-    max_iterations: int = 500,
+    by: str,
+    variance_share: float,
+    max_iterations: int,
     seed: int = 0,
 ) -> Ranking:
     """A person whose ICA fails is named and left out."""
-    tables, faults = [], []
+    tables = []
+    faults = []
     for person, own in track(by_person(trials).items(), "Ranking sites"):
         labels = np.concatenate([trial.labels for trial in own])
         known = labels != UNLABELLED

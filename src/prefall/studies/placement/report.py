@@ -51,9 +51,9 @@ def _table(rows: pd.DataFrame) -> Markup:
 
 
 def placement_blocks(
-    tables: Mapping[str, pd.DataFrame], by: str, task: str, model: str, ships: Sequence[str]
+    tables: Mapping[str, pd.DataFrame], by: str, time: str, model: str, ships: Sequence[str]
 ) -> list[Markup]:
-    time = "the lead before the impact" if task == "preimpact" else "from the onset to the alarm"
+    """`time` says what the task's times measure."""
     shares = dict(zip(tables["ranking"].site, tables["ranking"][by], strict=True))
     ranks = tables["ranking_by_person"].pivot(index="site", columns="person", values="rank")
     blocks = [
@@ -96,9 +96,8 @@ def placement_blocks(
     if "best_sets" in tables:
         text = (
             f"With model={model}. The set named is the best on validation over all folds. The "
-            "figures "
-            "are those of test people, for the set that each fold chose on its own. Times "
-            f"are {time}."
+            "figures are those of test people, for the set that each fold chose on its own. "
+            f"Times are {time}."
         )
         blocks += [
             kit.section(

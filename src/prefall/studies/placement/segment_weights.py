@@ -54,13 +54,15 @@ def segment_weights(
             f"ICA did not converge on {count} components in {_STARTS} starts of "
             f"{max_iterations} iterations"
         )
-    calm, disturbed = found.sources(scaled[~during_event]), found.sources(scaled[during_event])
+    calm = found.sources(scaled[~during_event])
+    disturbed = found.sources(scaled[during_event])
     power = ((disturbed - calm.mean(axis=0)) ** 2).mean(axis=0)
     growth = np.sqrt(np.maximum(power - calm.var(axis=0), 0))
     if not growth.any():
         raise Unranked("no component grows during the events")
     by_site = np.abs(colouring @ found.mixing).reshape(len(sites), 3, -1).sum(axis=1)
-    weight, amplitude = by_site @ growth, by_site.sum(axis=1) * spread_mps2
+    weight = by_site @ growth
+    amplitude = by_site.sum(axis=1) * spread_mps2
     return pd.DataFrame(
         {
             "site": sites,

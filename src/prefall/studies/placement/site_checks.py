@@ -58,7 +58,9 @@ def comparable(
     those recordings are. The cohort's warnings name each.
     """
     faults = {r: site_faults(r, sites, axes) for r in cohort.recordings}
-    kept, lost, notes = [], set(), []
+    kept = []
+    lost = set()
+    notes = []
     for site in sites:
         unfit = [r for r in cohort.recordings if site in faults[r]]
         keep = len(unfit) <= most_lost_share * len(cohort.recordings)

@@ -1,25 +1,26 @@
 """Where should the sensors go? (Martelli et al. 2014)"""
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from omegaconf import DictConfig, OmegaConf
 
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.splits import Split
 from prefall.errors import PrefallError
 from prefall.studies.placement import own_trials, site_sets
-from prefall.studies.placement.ranking import WEIGHTS, Ranking, rank_sites
+from prefall.studies.placement.config import PlacementConfig
+from prefall.studies.placement.ranking import Ranking, rank_sites
 from prefall.studies.placement.report import placement_blocks
 from prefall.studies.placement.site_checks import comparable
 from prefall.studies.placement.site_sets import Sites
 from prefall.studies.placement.trials import cut_trials
-from prefall.studies.placement.unseen import Unseen, with_sites
-from prefall.studies.runner import StudyResult
-from prefall.tasks.perturbation.onsets import OVER_USUAL, lacks_onset, with_estimated_onsets
+from prefall.studies.placement.unseen import Unseen
+from prefall.studies.study import Study, StudyResult
+from prefall.tasks.perturbation.onsets import OVER_USUAL, with_estimated_onsets
 from prefall.tasks.perturbation.scorer import onsets_s
 from prefall.training.cohort import cohort_from_config
 from prefall.training.hydra_app import compose, job_folder, resolved
@@ -27,7 +28,7 @@ from prefall.training.runs import config_hash
 from prefall.training.split import split_from_config
 from prefall.training.trial import run_trial
 
-TABLES = (
+_TABLES = (
     "ranking",
     "ranking_by_person",
     "own_trials",
@@ -55,37 +56,33 @@ _SIMULATED_SITES = [
 ]
 
 
-def run(cfg: DictConfig) -> StudyResult:
-    config, task = resolved(cfg), cfg.task.name
-    if task not in ("perturbation", "preimpact") or cfg.ranking.by not in WEIGHTS:
-        raise PrefallError(
-            f"use task=perturbation or task=preimpact, and ranking.by={' or '.join(WEIGHTS)}"
-        )
-    if task == "preimpact":  # the simulator's falls are recorded at the waist alone otherwise
-        config["data"]["options"].setdefault("simulator", {"sites": _SIMULATED_SITES, "trials": 1})
-    loaded = cohort_from_config(OmegaConf.create(config["data"]))
-    worn = cfg.sites or dict.fromkeys(site for r in loaded.recordings for site in r.sites)
-    recorded, sites = comparable(loaded, list(worn), cfg.task.axes, cfg.most_lost_share)
-    estimated = task == "perturbation" and any(map(lacks_onset, recorded.recordings))
+def run(config: PlacementConfig) -> StudyResult:
+    task = config.streaming_task
+    # The simulator's falls are recorded at the waist alone otherwise.
+    options = {"simulator": {"sites": _SIMULATED_SITES, "trials": 1}, **(config.data.options or {})}
+    config = replace(config, data=replace(config.data, options=options))
+    loaded = cohort_from_config(config.data)
+    worn = config.sites or dict.fromkeys(site for r in loaded.recordings for site in r.sites)
+    recorded, sites = comparable(loaded, list(worn), task.axes, config.most_lost_share)
+    estimated = any(map(task.lacks_event_time, recorded.recordings))
     cohort = with_estimated_onsets(recorded) if estimated else recorded
     if not (trials := cut_trials(cohort.recordings, task)):
         raise PrefallError(
-            f"{cohort.name}: has no "
-            f"{'slip or trip with an onset' if task == 'perturbation' else 'fall'} "
-            "after a calm second; add event times, or choose the other task="
+            f"{cohort.name}: has no {task.event_name} with an {task.event_moment} after a calm "
+            "second; add event times, or choose another task="
         )
-    units = site_sets.units_of(sites, cfg.pairs)
-    ranking = rank_sites(trials, sites, seed=cfg.seed, **cfg.ranking)
+    units = site_sets.units_of(sites, config.pairs)
+    ranking = rank_sites(trials, sites, seed=config.seed, **asdict(config.ranking))
     tables = {"ranking": ranking.overall, "ranking_by_person": ranking.by_person}
     warnings = [*cohort.warnings, *ranking.warnings]
-    if cfg.own_trials:
-        tables |= _own_trials(cfg, cohort, sites, units, ranking, warnings)
+    if config.own_trials:
+        tables |= _own_trials(config, cohort, sites, units, ranking, warnings)
     if estimated:
-        tables["onsets"] = _dependence_on_onsets(cfg, recorded, cohort, sites, units, ranking)
+        tables["onsets"] = _dependence_on_onsets(config, recorded, cohort, sites, units, ranking)
     ships: list[str] = []
-    if cfg.unseen.folds:
-        unseen = Unseen(config, cohort, _splits(cfg, cohort))
-        found, winners = _unseen(cfg, unseen, sites, units, ranking)
+    if config.unseen.folds:
+        unseen = Unseen(config, cohort, _splits(config, cohort))
+        found, winners = _unseen(config, unseen, sites, units, ranking)
         tables |= found
         ships = _train_winners(config, winners, estimated, warnings)
     best = tables.get("best_sets", pd.DataFrame())
@@ -97,8 +94,8 @@ def run(cfg: DictConfig) -> StudyResult:
     ]
     return StudyResult(
         "Where to put the sensors",
-        f"{task} on {cohort.name}: {len(sites)} sites, {len(trials)} events",
-        placement_blocks(tables, cfg.ranking.by, task, cfg.model.name, ships),
+        f"{task.name} on {cohort.name}: {len(sites)} sites, {len(trials)} events",
+        placement_blocks(tables, config.ranking.by, task.time_meaning, config.model.name, ships),
         tables,
         {name: tables[name] for name in ("ranking", "own_trials", "best_sets") if name in tables},
         [*lines, *ships],
@@ -107,23 +104,27 @@ def run(cfg: DictConfig) -> StudyResult:
     )
 
 
-def _classify(cfg: DictConfig, cohort: Cohort, sets: Units, ranking: Ranking) -> pd.DataFrame:
-    trials, nesting = cut_trials(cohort.recordings, cfg.task.name), own_trials.Nesting(**cfg.recipe)
-    return own_trials.classify_own_trials(cfg.task.name, trials, sets, ranking, nesting, cfg.seed)
+def _classify(
+    config: PlacementConfig, cohort: Cohort, sets: Units, ranking: Ranking
+) -> pd.DataFrame:
+    trials = cut_trials(cohort.recordings, config.streaming_task)
+    return own_trials.classify_own_trials(
+        config.streaming_task, trials, sets, ranking, config.recipe, config.seed
+    )
 
 
 def _own_trials(
-    cfg: DictConfig,
+    config: PlacementConfig,
     cohort: Cohort,
     sites: Sequence[str],
     units: Units,
     ranking: Ranking,
     warnings: list[str],
 ) -> Tables:
-    top = [units[name] for name in ranking.of_units(units).index[: cfg.own_trials]]
+    top = [units[name] for name in ranking.of_units(units).index[: config.own_trials]]
     sets = {own_trials.ALL: site_sets.joined([tuple(sites)])}
     sets |= {site_sets.name_of(chosen, units): chosen for chosen in site_sets.combinations_of(top)}
-    if (outcomes := _classify(cfg, cohort, sets, ranking)).empty:
+    if (outcomes := _classify(config, cohort, sets, ranking)).empty:
         warnings.append(
             f"nobody has {own_trials.FEWEST_TRIALS} trials, so none trains on their own"
         )
@@ -139,7 +140,7 @@ def _own_trials(
 
 
 def _dependence_on_onsets(
-    cfg: DictConfig,
+    config: PlacementConfig,
     recorded: Cohort,
     used: Cohort,
     sites: Sequence[str],
@@ -147,7 +148,8 @@ def _dependence_on_onsets(
     ranking: Ranking,
 ) -> pd.DataFrame:
     """The ranking and the best unit's detector again, with the onsets estimated in other ways."""
-    weights, first = ranking.of_units(units), ranking.of_units(units).index[0]
+    weights = ranking.of_units(units)
+    first = ranking.of_units(units).index[0]
     others = [site for site in sites if site not in units[first]]
     variants = {
         "as used": used,
@@ -158,9 +160,9 @@ def _dependence_on_onsets(
     }
     rows = []
     for name, cohort in variants.items():
-        if not (trials := cut_trials(cohort.recordings, "perturbation")):
+        if not (trials := cut_trials(cohort.recordings, config.streaming_task)):
             continue
-        again = rank_sites(trials, sites, seed=cfg.seed, **cfg.ranking)
+        again = rank_sites(trials, sites, seed=config.seed, **asdict(config.ranking))
         pairs = zip(map(onsets_s, cohort.recordings), map(onsets_s, used.recordings), strict=True)
         row = {
             "onsets": name,
@@ -170,7 +172,7 @@ def _dependence_on_onsets(
             "first": again.of_units(units).index[0],
             "rank_correlation": again.of_units(units).corr(weights, method="spearman"),
         }
-        if not (outcomes := _classify(cfg, cohort, {first: units[first]}, again)).empty:
+        if not (outcomes := _classify(config, cohort, {first: units[first]}, again)).empty:
             row |= {
                 "time_mean_ms": outcomes.time_ms.mean(),
                 "sensitivity": outcomes.detected.mean(),
@@ -189,21 +191,20 @@ def _shifted(recorded: Cohort, used: Cohort, shift_s: float) -> Cohort:
     return replace(used, recordings=tuple(recordings))
 
 
-def _splits(cfg: DictConfig, cohort: Cohort) -> list[Split]:
-    settings = {**cfg.data.split, "kind": "kfold", "folds": cfg.unseen.folds}
-    if cfg.unseen.folds == 1:
-        return [split_from_config(cohort, cfg.data.split)]
-    return [
-        split_from_config(cohort, {**settings, "fold": fold}) for fold in range(cfg.unseen.folds)
-    ]
+def _splits(config: PlacementConfig, cohort: Cohort) -> list[Split]:
+    if config.unseen.folds == 1:
+        return [split_from_config(cohort, config.data.split)]
+    kfold = replace(config.data.split, kind="kfold", folds=config.unseen.folds)
+    return [split_from_config(cohort, replace(kfold, fold=fold)) for fold in range(kfold.folds)]
 
 
 def _unseen(
-    cfg: DictConfig, unseen: Unseen, sites: Sequence[str], units: Units, ranking: Ranking
+    config: PlacementConfig, unseen: Unseen, sites: Sequence[str], units: Units, ranking: Ranking
 ) -> tuple[Tables, dict[int, Sites]]:
-    everything, parts = site_sets.joined([tuple(sites)]), list(units.values())
+    everything = site_sets.joined([tuple(sites)])
+    parts = list(units.values())
     by_size = site_sets.sets_by_size(
-        parts, unseen.objective, cfg.unseen.most_sensors, cfg.unseen.beam
+        parts, unseen.objective, config.unseen.most_sensors, config.unseen.beam
     )
     by_size.setdefault(len(sites), [everything])
 
@@ -211,39 +212,41 @@ def _unseen(
         name = site_sets.name_of(chosen, units)
         return {"sensors": len(chosen), "set": name, "objective": unseen.objective(chosen)}
 
-    order = site_sets.forward_selection(parts, unseen.objective, cfg.unseen.greedy_steps)
+    order = site_sets.forward_selection(parts, unseen.objective, config.unseen.greedy_steps)
     checks = ranking.of_units(units).rename("weight").rename_axis("unit").to_frame()
     checks["greedy_order"] = pd.array(
         [order.index(units[n]) + 1 if units[n] in order else None for n in checks.index], "Int64"
     )
     checks["alone"] = [unseen.objective(site_sets.joined([units[name]])) for name in checks.index]
-    checks["permutation_drop"] = unseen.permutation_drops(everything, units, cfg.seed)
+    checks["permutation_drop"] = unseen.permutation_drops(everything, units, config.seed)
     tables = {
         "best_sets": pd.DataFrame(
-            {**described(s[0]), **unseen.figures_of_choosing(s)} for s in by_size.values()
+            {**described(s[0]), **unseen.metrics_of_choosing(s)} for s in by_size.values()
         ),
         "sets": pd.DataFrame(
-            {**described(c), **unseen.figures(c)} for s in by_size.values() for c in s
+            {**described(c), **unseen.metrics(c)} for s in by_size.values() for c in s
         ),
         "checks": checks.reset_index(),
     }
-    if "frozen" in cfg.model:
+    if "frozen" in config.model.arguments:
         tables["ica"] = pd.DataFrame(
-            {"ica": name, **unseen.figures(everything, frozen=frozen)}
+            {"ica": name, **unseen.metrics(everything, frozen=frozen)}
             for name, frozen in (("frozen", True), ("fine-tuned", False))
         )
     return tables, {
-        size: sets[0] for size, sets in by_size.items() if size <= cfg.unseen.most_sensors
+        size: sets[0] for size, sets in by_size.items() if size <= config.unseen.most_sensors
     }
 
 
 def _train_winners(
-    config: Mapping[str, Any], winners: Mapping[int, Sites], estimated: bool, warnings: list[str]
+    config: PlacementConfig, winners: Mapping[int, Sites], estimated: bool, warnings: list[str]
 ) -> list[str]:
     """Ordinary runs, which `prefall ship` takes. Everyone helped to choose, so nobody tests."""
-    ships, keys = [], resolved(compose("config"))
+    ships = []
+    keys = resolved(compose("config"))
     for size, sites in winners.items():
-        own = {key: value for key, value in with_sites(config, sites).items() if key in keys}
+        own = {key: copy.deepcopy(value) for key, value in config.settings.items() if key in keys}
+        own["data"] |= {"sites": list(sites), "options": config.data.options}
         own["data"]["split"]["fold"] = "refit"
         if estimated:
             own["task"]["estimate_onsets"] = True
@@ -255,3 +258,6 @@ def _train_winners(
         else:
             warnings.append(f"the best set of {size} was not trained for shipping: {trial.cause}")
     return ships
+
+
+STUDY = Study(PlacementConfig, run, _TABLES)

@@ -1,6 +1,5 @@
 """Sets of sites judged on people never seen in training, with the model that the config names."""
 
-import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,11 +11,12 @@ from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.splits import Split
 from prefall.detector.alarms import alarm_times_s
 from prefall.lightning.streams import stream
-from prefall.progress import say
+from prefall.progress import log_line
 from prefall.signals.recording import Imu, Recording
+from prefall.studies.placement.config import PlacementConfig
 from prefall.studies.placement.site_sets import Sites
 from prefall.studies.placement.trials import verdicts
-from prefall.tasks.base import ImuTask
+from prefall.tasks.streaming import StreamingTask
 from prefall.training.fit import Fitted, fit
 
 
@@ -28,77 +28,73 @@ class _Tested:
     hours: float
 
 
-def with_sites(config: Mapping[str, Any], sites: Sites, **model: Any) -> dict[str, Any]:
-    changed = copy.deepcopy(dict(config))
-    changed["data"]["sites"] = list(sites)
-    changed["model"].update(model)
-    return changed
-
-
 class Unseen:
     """Sets are compared on each fold's validation people; its test people only report."""
 
-    def __init__(self, config: Mapping[str, Any], cohort: Cohort, splits: Sequence[Split]) -> None:
-        self._config, self._cohort, self._splits = config, cohort, splits
+    def __init__(self, config: PlacementConfig, cohort: Cohort, splits: Sequence[Split]) -> None:
+        self._config = config
+        self._cohort = cohort
+        self._splits = splits
         self._done: dict[tuple[Sites, int, str], _Tested] = {}
 
     def objective(self, sites: Sites) -> float:
         return float(
             np.mean(
-                [self._fold(sites, i).fitted.figures["objective"] for i in range(len(self._splits))]
+                [self._fold(sites, i).fitted.metrics["objective"] for i in range(len(self._splits))]
             )
         )
 
-    def figures(self, sites: Sites, **model: Any) -> dict[str, float]:
-        return _figures([self._fold(sites, i, **model) for i in range(len(self._splits))])
+    def metrics(self, sites: Sites, **model: Any) -> dict[str, float]:
+        return _metrics([self._fold(sites, i, **model) for i in range(len(self._splits))])
 
-    def figures_of_choosing(self, sets: Sequence[Sites]) -> dict[str, float]:
+    def metrics_of_choosing(self, sets: Sequence[Sites]) -> dict[str, float]:
         """Each fold picks on its own validation people, since the others' are its test people."""
         folds = [[self._fold(sites, i) for sites in sets] for i in range(len(self._splits))]
-        return _figures(
-            [max(tried, key=lambda t: t.fitted.figures["objective"]) for tried in folds]
+        return _metrics(
+            [max(tried, key=lambda t: t.fitted.metrics["objective"]) for tried in folds]
         )
 
     def permutation_drops(self, sites: Sites, units: Mapping[str, Sites], seed: int) -> pd.Series:
         """What the objective loses when a unit's signals come from another recording and time."""
-        rng, drops = np.random.default_rng(seed), []
+        rng = np.random.default_rng(seed)
+        drops = []
         for fold, split in enumerate(self._splits):
-            fitted, recordings = (
-                self._fold(sites, fold).fitted,
-                self._cohort.of(split.val).recordings,
-            )
+            fitted = self._fold(sites, fold).fitted
+            recordings = self._cohort.of(split.val).recordings
             drop = {}
             for name, unit in units.items():
                 donors = [recordings[i] for i in rng.permutation(len(recordings))]
                 mixed = [
                     _borrowing(r, d, unit, rng) for r, d in zip(recordings, donors, strict=True)
                 ]
-                figures = fitted.task.figures(mixed, stream(fitted.pipeline, mixed, fitted.task))
-                drop[name] = fitted.figures["objective"] - figures["objective"]
+                metrics = fitted.task.metrics(mixed, stream(fitted.pipeline, mixed, fitted.task))
+                drop[name] = fitted.metrics["objective"] - metrics["objective"]
             drops.append(drop)
         return pd.DataFrame(drops).mean()
 
     def _fold(self, sites: Sites, fold: int, **model: Any) -> _Tested:
-        model = {key: value for key, value in model.items() if self._config["model"][key] != value}
+        model = {**self._config.model.arguments, **model}
         if (key := (sites, fold, str(model))) not in self._done:
             if not fold:
-                say(f"Training on {', '.join(sites)}")
+                log_line(f"Training on {', '.join(sites)}")
             split = self._splits[fold]
-            fitted = fit(with_sites(self._config, sites, **model), self._cohort, split)
-            task, threshold = fitted.task, fitted.figures["threshold"]
-            assert isinstance(task, ImuTask)
+            fitted = fit(self._config.with_sites(sites, **model), self._cohort, split)
+            task = fitted.task
+            threshold = fitted.metrics["threshold"]
+            assert isinstance(task, StreamingTask)
             recordings = self._cohort.of(split.test).recordings
             traces = stream(fitted.pipeline, recordings, task)
-            rows = verdicts(task.name, recordings, [alarm_times_s(t, threshold) for t in traces])
-            tradeoff = task.tradeoff(recordings, traces)
+            rows = verdicts(task, recordings, [alarm_times_s(t, threshold) for t in traces])
+            tradeoff = task.tradeoff(recordings, traces, task.lead_ms)
             self._done[key] = _Tested(
                 fitted, rows, tradeoff.false_alarms(threshold), tradeoff.hours
             )
         return self._done[key]
 
 
-def _figures(folds: Sequence[_Tested]) -> dict[str, float]:
-    rows, hours = pd.concat(fold.verdicts for fold in folds), sum(fold.hours for fold in folds)
+def _metrics(folds: Sequence[_Tested]) -> dict[str, float]:
+    rows = pd.concat(fold.verdicts for fold in folds)
+    hours = sum(fold.hours for fold in folds)
     false_alarms = sum(fold.false_alarms for fold in folds)
     return {
         "events": len(rows),

@@ -1,1 +1,5 @@
 """A stumble within hours of walking."""
+
+from prefall.tasks.balance_loss.task import BalanceLoss
+
+TASK = BalanceLoss

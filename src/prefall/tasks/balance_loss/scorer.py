@@ -25,7 +25,8 @@ def event_spans_s(recording: Recording) -> np.ndarray:
 
 def overlaps(recording: Recording, windows: int, tolerance_s: float = 0.0) -> np.ndarray:
     """[windows, events]"""
-    start_s, (first_s, last_s) = HOP_S * np.arange(windows)[:, None], event_spans_s(recording).T
+    start_s = HOP_S * np.arange(windows)[:, None]
+    (first_s, last_s) = event_spans_s(recording).T
     return (start_s <= last_s + tolerance_s) & (start_s + WINDOW_S > first_s - tolerance_s)
 
 
@@ -35,12 +36,15 @@ def by_trial(recordings: Sequence[Recording]) -> bool:
 
 def cases(recordings: Sequence[Recording], scores: Sequence[np.ndarray]) -> pd.DataFrame:
     """person, recording, truth and score. Windows without a score are left out."""
-    whole, tables = by_trial(recordings), []
+    whole = by_trial(recordings)
+    tables = []
     for recording, score in zip(recordings, scores, strict=True):
         known = np.isfinite(score)
-        truth, score = np.asarray(overlaps(recording, len(score)).any(axis=1))[known], score[known]
+        truth = np.asarray(overlaps(recording, len(score)).any(axis=1))[known]
+        score = score[known]
         if whole:
-            truth, score = np.array([bool(recording.events)]), score.max(initial=-np.inf)[None]
+            truth = np.array([bool(recording.events)])
+            score = score.max(initial=-np.inf)[None]
         names = {"person": recording.person, "recording": recording.name}
         tables.append(pd.DataFrame({**names, "truth": truth, "score": score}))
     return pd.concat(tables, ignore_index=True)
@@ -66,10 +70,12 @@ def by_person(
     that need no review. Intervals are 95%, from resampling the person's cases in runs of a minute,
     since overlapping windows are not independent.
     """
-    table, rows = cases(recordings, scores), []
+    table = cases(recordings, scores)
+    rows = []
     run = 1 if by_trial(recordings) else round(60 / HOP_S)
     for person, own in table.groupby("person"):
-        truth, score = own.truth.to_numpy(), own.score.to_numpy()
+        truth = own.truth.to_numpy()
+        score = own.score.to_numpy()
         found = np.concatenate(
             [
                 overlaps(r, len(s), tolerance_s)[s >= threshold].any(axis=0)

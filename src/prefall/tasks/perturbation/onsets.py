@@ -6,6 +6,7 @@ sensors first show the event, which is after its cause. The estimate looks ahead
 never a detector's input.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -99,7 +100,7 @@ def _strangest_moments(signals: Sequence[np.ndarray], rate_hz: float) -> list[in
 
 def _distance(signal: np.ndarray, usual: np.ndarray) -> np.ndarray:
     spread = np.sqrt(usual.var(axis=0).reshape(-1, 3).mean(axis=1)).repeat(3) + 1e-6
-    thinned = usual[:: -(-len(usual) // _MOST_REFERENCES)]
+    thinned = usual[:: math.ceil(len(usual) / _MOST_REFERENCES)]
     a, b = (((x - usual.mean(axis=0)) / spread).astype(np.float32) for x in (signal, thinned))
     squares = (a**2).sum(axis=1) + ((b**2).sum(axis=1) - 2 * a @ b.T).min(axis=1)
     return np.sqrt(np.maximum(squares, 0))

@@ -108,7 +108,8 @@ def since_onset_s(recording: Recording, time_s: np.ndarray) -> np.ndarray:
 def calm_hours(recording: Recording) -> float:
     if has_untimed_event(recording):
         return 0.0
-    onsets, recovering_s = onsets_s(recording), 0.0
+    onsets = onsets_s(recording)
+    recovering_s = 0.0
     for start_s, stop_s in np.divide(recording.stretches(), recording.rate_hz):
         overlaps_s = np.minimum(onsets + RECOVERY_S, stop_s) - np.maximum(onsets, start_s)
         recovering_s += overlaps_s.clip(min=0).sum()
@@ -123,7 +124,8 @@ def delays_s(alarms_s: np.ndarray, onsets: np.ndarray) -> np.ndarray:
 
 def classify(walking: np.ndarray, perturbation: np.ndarray) -> np.ndarray:
     """The class whose output alone reaches 0.5, and NOT_ASSIGNED where both or neither do."""
-    walks, slips = walking >= 0.5, perturbation >= 0.5
+    walks = walking >= 0.5
+    slips = perturbation >= 0.5
     return np.where(walks == slips, NOT_ASSIGNED, np.where(slips, PERTURBATION, WALKING))
 
 
@@ -136,7 +138,8 @@ def decisions(classes: np.ndarray, consecutive: int = CONSECUTIVE_SAMPLES) -> np
 
 def judge(recordings: Sequence[Recording], alarms_s: Sequence[np.ndarray]) -> Outcomes:
     """Judge each recording's alarm times."""
-    trial_rows, recording_rows = [], []
+    trial_rows = []
+    recording_rows = []
     for position, (recording, times) in enumerate(zip(recordings, alarms_s, strict=True)):
         alarms = np.sort(np.asarray(times, dtype=float))
         labels = (recording.cohort, recording.person, recording.activity, recording.name, position)
@@ -144,7 +147,8 @@ def judge(recordings: Sequence[Recording], alarms_s: Sequence[np.ndarray]) -> Ou
         delays = delays_s(alarms, onsets_s(recording))
         for (onset_s, event), delay_s in zip(scored_onsets(recording), delays, strict=True):
             walking = (false_s >= onset_s - WALKING_S - TIME_TOLERANCE_S) & (false_s < onset_s)
-            false, detected = bool(walking.any()), not np.isnan(delay_s)
+            false = bool(walking.any())
+            detected = not np.isnan(delay_s)
             outcome = "false_alarm" if false else "detected" if detected else "missed"
             verdict = (delay_s * 1000, detected, false, outcome)
             trial_rows.append((*labels, event.direction, event.side, onset_s, *verdict))
@@ -162,7 +166,8 @@ def judge(recordings: Sequence[Recording], alarms_s: Sequence[np.ndarray]) -> Ou
 
 def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summary:
     """Detection times are those of the true positives. What has no cases is NaN."""
-    trials, recordings = outcomes.trials, outcomes.recordings
+    trials = outcomes.trials
+    recordings = outcomes.recordings
 
     def interval(rows: pd.DataFrame, values: pd.Series) -> Interval:
         if not resamples:
@@ -170,8 +175,10 @@ def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summa
         return bootstrap_interval(values, people=rows.person, resamples=resamples, seed=seed)
 
     found = trials[trials.detected]
-    sensitivity, specificity = float(trials.detected.mean()), float((~trials.false_alarm).mean())
-    count, hours = int(recordings.false_alarms.sum()), float(recordings.hours.sum())
+    sensitivity = float(trials.detected.mean())
+    specificity = float((~trials.false_alarm).mean())
+    count = int(recordings.false_alarms.sum())
+    hours = float(recordings.hours.sum())
     per_hour = 1 / hours if hours else np.nan
     low, high = poisson_interval(count)
     return Summary(
@@ -194,7 +201,7 @@ def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summa
 
 
 def breakdown(outcomes: Outcomes, by: str) -> pd.DataFrame:
-    """The main figures for each `cohort`, `person`, `activity`, `direction` or `side`."""
+    """The main metrics for each `cohort`, `person`, `activity`, `direction` or `side`."""
     keys = ["cohort", by] if by == "activity" else [by]
     table = (
         outcomes.trials.assign(quiet=~outcomes.trials.false_alarm)

@@ -1,1 +1,5 @@
 """A fall, before its impact."""
+
+from prefall.tasks.preimpact.task import Preimpact
+
+TASK = Preimpact

@@ -1,10 +1,10 @@
 """The pre-impact scorer: alarms against falls. docs/scoring.md gives the rules in words.
 
     outcomes = judge(recordings, alarms)      a row for each fall and each recording
-    summarise(outcomes)                       the figures that are always quoted together
+    summarise(outcomes)                       the metrics that are always quoted together
     breakdown(outcomes, "person")             the same for each person, cohort, activity ...
 
-`prefall.tasks.tradeoff` applies the same rules over all thresholds.
+`FallTradeoff` applies the same rules over all thresholds.
 """
 
 from collections.abc import Sequence
@@ -112,12 +112,11 @@ def _early(lead_s: np.ndarray) -> np.ndarray:
 def judge(
     recordings: Sequence[Recording],
     alarms_s: Sequence[np.ndarray],
-    min_lead_ms: float = MIN_LEAD_MS,
-    compute_ms: float = 0.0,
+    lead_ms: float = MIN_LEAD_MS,
 ) -> Outcomes:
-    """Judge each recording's alarm times. A fall needs `min_lead_ms` plus `compute_ms` of lead."""
-    needed_ms = min_lead_ms + compute_ms
-    fall_rows, recording_rows = [], []
+    """Judge each recording's alarm times. `lead_ms` is the lead needed, with the compute time."""
+    fall_rows = []
+    recording_rows = []
     for position, (recording, times) in enumerate(zip(recordings, alarms_s, strict=True)):
         alarms = np.sort(np.asarray(times, dtype=float))
         labels = (recording.cohort, recording.person, recording.activity, recording.name, position)
@@ -125,8 +124,8 @@ def judge(
         impacts = np.array([impact_s(fall) for fall in falls])
         contacts = np.array([impact_s(f) if f.contact_s is None else f.contact_s for f in falls])
         leads = leads_s(alarms, impacts) if falls else impacts
-        caught = in_time(leads, needed_ms)
-        before_contact = caught & in_time(leads - (impacts - contacts), needed_ms)
+        caught = in_time(leads, lead_ms)
+        before_contact = caught & in_time(leads - (impacts - contacts), lead_ms)
         outcome = np.select(
             [caught, _early(leads), np.isnan(leads)], ["caught", "early", "missed"], "late"
         )
@@ -158,10 +157,12 @@ def _count_unscored(alarms_s: np.ndarray, impacts_s: np.ndarray) -> int:
 
 def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summary:
     """Lead times are those of the falls caught in time. What has no cases is NaN."""
-    falls, recordings = outcomes.falls, outcomes.recordings
+    falls = outcomes.falls
+    recordings = outcomes.recordings
     calm = recordings[recordings.kind != "fall"]
     caught = falls[falls.caught]
-    count, hours = int(calm.false_alarms.sum()), float(calm.hours.sum())
+    count = int(calm.false_alarms.sum())
+    hours = float(calm.hours.sum())
     per_hour = 1 / hours if hours else np.nan
     low, high = poisson_interval(count)
 
@@ -215,8 +216,9 @@ def _over_people(
 
 
 def breakdown(outcomes: Outcomes, by: str) -> pd.DataFrame:
-    """The main figures for each `cohort`, `person`, `activity` or fall `direction`."""
-    falls, recordings = outcomes.falls, outcomes.recordings
+    """The main metrics for each `cohort`, `person`, `activity` or fall `direction`."""
+    falls = outcomes.falls
+    recordings = outcomes.recordings
     # Cohorts reuse activity codes for different things.
     keys = ["cohort", by] if by == "activity" else [by]
     table = (

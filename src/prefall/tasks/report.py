@@ -1,18 +1,18 @@
 """How a detector did on some people: the trade-off, the errors, and traces of the worst."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.ticker import PercentFormatter, ScalarFormatter
 
-from prefall.release.headline import headline
 from prefall.reports import kit
 from prefall.signals.recording import AXES, GRAVITY_MPS2
-from prefall.tasks.scored import Scored
+
+if TYPE_CHECKING:
+    from prefall.tasks.scored import Scored
 
 _WORST = 4
 _COLUMNS: dict[str, Any] = {
@@ -34,69 +34,35 @@ _COLUMNS: dict[str, Any] = {
 }
 
 
-def write_evaluation_report(
-    path: Path, scored: Scored, subtitle: str, simulated: bool, warnings: Sequence[str]
-) -> None:
-    blocks = [
-        kit.cards(headline(scored.summary)),
-        kit.warnings(warnings),
-        tradeoff_section({"these people": scored}),
-        *error_sections(scored),
-    ]
-    kit.write_page(path, "Detector evaluation", blocks, subtitle, simulated)
-
-
-def tradeoff_section(groups: Mapping[str, Scored]) -> Markup:
-    """The times are those of the last group."""
+def tradeoff_section(groups: Mapping[str, "Scored"]) -> Markup:
+    """The task's own charts are those of the last group."""
     figure = kit.new_figure()
     axes = figure.subplots()
     last = list(groups.values())[-1]
-    falls = last.info.task == "preimpact"
     for (name, scored), colour in zip(groups.items(), kit.COLOURS, strict=False):
-        curve, summary = scored.tradeoff.curve(), scored.summary
+        curve = scored.tradeoff.curve()
+        summary = scored.summary
         axes.plot(curve.false_alarms_per_hour, curve.caught, color=colour, label=name)
-        share = summary.caught if falls else summary.sensitivity
+        share = getattr(summary, scored.task.detected_key)
         axes.plot(summary.false_alarms_per_hour, share, "o", color=colour, clip_on=False)
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.set(xlabel="False alarms an hour", ylabel="Caught in time" if falls else "Sensitivity")
+    axes.set(xlabel="False alarms an hour", ylabel=last.task.detected_label)
     axes.set_xlim(0, 100)
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.005))
     axes.legend(loc="lower right")
     caption = "Over all thresholds. A dot is the threshold in the file."
-    return kit.section("The trade-off", kit.grid(kit.chart(figure, caption), _times(last, falls)))
+    charts = [kit.chart(figure, caption), *last.task.charts(last)]
+    return kit.section("The trade-off", kit.grid(*charts))
 
 
-def _times(scored: Scored, falls: bool) -> Markup:
-    figure = kit.new_figure()
-    axes = figure.subplots()
-    if not falls:
-        axes.hist(scored.outcomes.trials.detection_ms.dropna(), range(0, 1001, 40))
-        axes.set(xlabel="Detection time after the onset, ms", ylabel="Trials")
-        return kit.chart(figure, "Missed onsets are not shown.")
-    rows, needed_ms = (
-        scored.outcomes.falls,
-        scored.info.min_lead_ms + scored.info.charged_compute_ms,
-    )
-    parts = [rows.lead_ms[rows.outcome == outcome] for outcome in ("caught", "late")]
-    axes.hist(parts, range(0, 1526, 25), stacked=True, label=["caught", "late"])
-    axes.axvline(needed_ms, color="black", linewidth=0.8)
-    axes.set(xlabel="Lead before the impact, ms", ylabel="Falls")
-    axes.legend()
-    early, missed = ((rows.outcome == outcome).sum() for outcome in ("early", "missed"))
-    caption = (
-        f"The line is the {needed_ms:.1f} ms needed. Not shown: {missed} missed, {early} early."
-    )
-    return kit.chart(figure, caption)
-
-
-def error_sections(scored: Scored) -> list[Markup]:
+def error_sections(scored: "Scored") -> list[Markup]:
     def table(by: str) -> Markup:
         rows = scored.by(by)
         if by == "activity":  # the worst first
-            share = rows["caught" if "caught" in rows else "sensitivity"]
-            rows = rows.loc[share.fillna(rows.specificity).sort_values(kind="stable").index]
+            share = rows[scored.task.detected_key].fillna(rows.get("specificity", np.nan))
+            rows = rows.loc[share.sort_values(kind="stable").index]
         return kit.table(rows, {name: shown for name, shown in _COLUMNS.items() if name in rows})
 
     several = len({recording.cohort for recording in scored.recordings}) > 1
@@ -107,7 +73,8 @@ def error_sections(scored: Scored) -> list[Markup]:
         table("direction"),
         kit.details("By activity, the worst first", table("activity")),
     )
-    misses, false = _worst_misses(scored), _worst_false_alarms(scored)
+    misses = _worst_misses(scored)
+    false = _worst_false_alarms(scored)
     return [
         errors,
         kit.section("The worst misses", kit.grid(*misses) if misses else kit.paragraph("None.")),
@@ -117,29 +84,27 @@ def error_sections(scored: Scored) -> list[Markup]:
     ]
 
 
-def _worst_misses(scored: Scored) -> list[Markup]:
-    if scored.info.task == "preimpact":
-        rows = scored.outcomes.falls.rename(columns={"impact_s": "at_s"})
-        rows, mark, window_s = rows[~rows.caught], "impact", (-1.5, -scored.info.min_lead_ms / 1000)
-    else:
-        rows = scored.outcomes.trials.rename(columns={"onset_s": "at_s"})
-        rows, mark, window_s = rows[~rows.detected], "onset", (0.0, 1.0)
+def _worst_misses(scored: "Scored") -> list[Markup]:
+    events = scored.task.events(scored.recordings, scored.outcomes)
+    from_s, until_s = scored.task.alarm_window_s(scored.info)
 
     def highest(row: Any) -> float:
         decided = scored.decisions[row.position]
         since_s = decided.time_s - row.at_s
-        return decided.score[(since_s >= window_s[0]) & (since_s <= window_s[1])].max(initial=0)
+        return decided.score[(since_s >= from_s) & (since_s <= until_s)].max(initial=0)
 
-    worst: list[Any] = sorted(rows.itertuples(), key=highest)[:_WORST]
+    worst: list[Any] = sorted(events[~events.detected].itertuples(), key=highest)[:_WORST]
+    mark = scored.task.event_moment
     return [_trace(scored, row.position, row.at_s, mark, row.outcome) for row in worst]
 
 
-def _worst_false_alarms(scored: Scored) -> list[Markup]:
+def _worst_false_alarms(scored: "Scored") -> list[Markup]:
     rows: pd.DataFrame = scored.outcomes.recordings
     found = []
     for position in rows.position[rows.false_alarms > 0]:
-        recording, decided = scored.recordings[position], scored.decisions[position]
-        if recording.falls or (scored.info.task != "preimpact" and recording.events):
+        recording = scored.recordings[position]
+        decided = scored.decisions[position]
+        if scored.task.event_spans(recording):  # whose own alarm has the highest score
             at_s = decided.alarms_s[0]
         else:
             peak_s = decided.time_s[decided.score.argmax()]
@@ -150,8 +115,9 @@ def _worst_false_alarms(scored: Scored) -> list[Markup]:
     return [_trace(scored, position, at_s, "alarm", "false alarm") for _, position, at_s in worst]
 
 
-def _trace(scored: Scored, position: int, at_s: float, mark: str, verdict: str) -> Markup:
-    recording, decided = scored.recordings[position], scored.decisions[position]
+def _trace(scored: "Scored", position: int, at_s: float, mark: str, verdict: str) -> Markup:
+    recording = scored.recordings[position]
+    decided = scored.decisions[position]
     start, stop = (max(0, round((at_s + s) * recording.rate_hz)) for s in (-2.5, 1.5))
     site = scored.info.sites[0]
     acc_g = recording.channels([f"{site}.{axis}" for axis in AXES[:3]], start, stop) / GRAVITY_MPS2

@@ -10,15 +10,15 @@ half of each batch from the events.
 """
 
 import itertools
+import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
-from omegaconf import DictConfig
 
 from prefall.assessments.balance import features
 from prefall.cohorts.cohort import Cohort
@@ -26,47 +26,76 @@ from prefall.cohorts.splits import Split
 from prefall.errors import PrefallError
 from prefall.models.pipeline import Pipeline
 from prefall.progress import track
+from prefall.ranges import Count
 from prefall.signals.recording import Recording
 from prefall.stats import bootstrap_interval, paired_t_test
-from prefall.studies.runner import StudyResult
-from prefall.tasks.balance_loss import report
+from prefall.studies.balance_loss import report
+from prefall.studies.study import Study, StudyResult
 from prefall.tasks.balance_loss import scorer as balance
-from prefall.tasks.balance_loss.task import rows_of, window_scores
-from prefall.tasks.registry import task_from_config
+from prefall.tasks.balance_loss.task import BalanceLoss, rows_of, window_scores
 from prefall.training.cohort import cohort_from_config
+from prefall.training.config import FitConfig, LearningConfig, TrialConfig
 from prefall.training.fit import fit
 from prefall.training.hydra_app import compose, resolved
+from prefall.training.typed import refuse_unread_keys, typed
 
-TABLES = ("people", "summary", "models_compared", "importance", "chosen")
+_TABLES = ("people", "summary", "models_compared", "importance", "chosen")
 
 BASELINE = "peak leg acceleration"
 
 Scorer = Callable[[np.ndarray], np.ndarray]  # from a recording's rows to a score for each
 
 
-def run(cfg: DictConfig) -> StudyResult:
-    config = resolved(cfg)
-    cohort = task_from_config(config).prepare(cohort_from_config(cfg.data))
+@dataclass(frozen=True)
+class Recipe:
+    """conf/recipe/balance_quick.yaml explains the settings."""
+
+    inner_folds: Count | None
+    train: tuple[str, ...]
+    grids: Mapping[str, Mapping[str, Sequence[Any]]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BalanceLossConfig(LearningConfig):
+    """conf/study/balance-loss.yaml explains the settings."""
+
+    recipe: Recipe
+    resamples: Count
+    shuffles: Count
+
+    @property
+    def loss_task(self) -> BalanceLoss:
+        if not isinstance(self.task, BalanceLoss):
+            raise PrefallError("this study is about losses of balance; leave task=balance_loss")
+        return self.task
+
+
+def run(config: BalanceLossConfig) -> StudyResult:
+    task = config.loss_task
+    cohort = task.prepare(cohort_from_config(config.data))
     people = sorted({r.person for r in cohort.recordings if r.events})
     if len(people) < 3:
         raise PrefallError(f"{cohort.name}: {len(people)} people lose their balance; 3 are needed")
     recordings = [r for who in people for r in cohort.of([who]).recordings]
     scores: dict[str, list[np.ndarray]] = {}
-    chosen, importance = [], []
-    for model, grid in config["recipe"]["grids"].items():
+    chosen = []
+    importance = []
+    for model, grid in config.recipe.grids.items():
         for who in track(people, model):
             scorer, settings = _nested(config, model, grid, cohort, who, people)
             own = cohort.of([who]).recordings
             scores.setdefault(model, []).extend(window_scores(r, scorer(rows_of(r))) for r in own)
             chosen.append({"model": model, "person": who, "settings": settings})
             importance.append(
-                _importance(scorer, own, cfg.shuffles, cfg.seed).assign(model=model, person=who)
+                _importance(scorer, own, config.shuffles, config.seed).assign(
+                    model=model, person=who
+                )
             )
     scores[BASELINE] = [peak_acceleration(recording) for recording in recordings]
     tables = []
     for model, found in scores.items():
         table = balance.by_person(
-            recordings, found, cfg.task.threshold, cfg.task.tolerance_s, cfg.resamples
+            recordings, found, task.threshold, task.tolerance_s, config.resamples
         )
         tables.append(
             table.drop(
@@ -84,14 +113,14 @@ def run(cfg: DictConfig) -> StudyResult:
     results = {
         "people": by_person,
         "summary": summary.reset_index(),
-        "models_compared": _compare(by_person, cases, cfg.resamples),
+        "models_compared": _compare(by_person, cases, config.resamples),
         "importance": pd.concat(importance, ignore_index=True),
         "chosen": pd.DataFrame(chosen),
     }
     return StudyResult(
         "Losses of balance in people never seen",
         f"{len(people)} people of {cohort.name}",
-        report.study_blocks(results, cfg.task.threshold, balance.by_trial(recordings)),
+        report.study_blocks(results, task.threshold, balance.by_trial(recordings)),
         results,
         {name: results[name] for name in ("summary", "models_compared")},
         [
@@ -114,28 +143,45 @@ def peak_acceleration(recording: Recording) -> np.ndarray:
 
 
 def _nested(
-    config: Mapping[str, Any],
+    config: BalanceLossConfig,
     model: str,
     grid: Mapping[str, Sequence[Any]],
     cohort: Cohort,
     held_out: str,
     people: Sequence[str],
 ) -> tuple[Scorer, str]:
-    recipe, at = config["recipe"], people.index(held_out)
-    inner = [*people[at + 1 :], *people[:at]][: recipe["inner_folds"]]
+    at = people.index(held_out)
+    inner = [*people[at + 1 :], *people[:at]][: config.recipe.inner_folds]
     rest = [who for who in cohort.people if who != held_out]
     splits = [Split(tuple(who for who in rest if who != val), (val,), ()) for val in inner]
     best: tuple[float, str, list[Pipeline]] | None = None
     for values in itertools.product(*grid.values()):
         settings = [f"{key}={value}" for key, value in zip(grid, values, strict=True)]
-        common = ["task=balance_loss", f"model={model}", f"seed={config['seed']}", *recipe["train"]]
-        own = {**resolved(compose("config", [*common, *settings])), "task": config["task"]}
+        own = _fit_config(config, model, settings)
         fits = [fit(own, cohort, split) for split in splits]
-        objective = float(np.mean([fitted.figures["objective"] for fitted in fits]))
+        objective = float(np.mean([fitted.metrics["objective"] for fitted in fits]))
         if best is None or objective > best[0]:
             best = (objective, " ".join(settings), [fitted.pipeline for fitted in fits])
     assert best is not None
     return partial(_mean_score, best[2]), best[1]
+
+
+def _fit_config(config: BalanceLossConfig, model: str, settings: Sequence[str]) -> FitConfig:
+    """The study's own settings, then the recipe's, then those of one point of the grid."""
+    optimizer = asdict(config.optimizer)
+    optimizer |= optimizer.pop("arguments")
+    groups = {
+        "sampling": asdict(config.sampling),
+        "loss": asdict(config.loss),
+        "optimizer": optimizer,
+    }
+    own = {"seed": config.seed, "init_from": config.init_from, "keep_last": config.keep_last}
+    own |= {f"{group}.{key}": value for group in groups for key, value in groups[group].items()}
+    overrides = [f"++{key}={json.dumps(value, ensure_ascii=False)}" for key, value in own.items()]
+    overrides += [*config.recipe.train, *settings]
+    cfg = compose("config", ["task=balance_loss", f"model={model}", *overrides])
+    refuse_unread_keys(TrialConfig, cfg)
+    return replace(typed(TrialConfig, resolved(cfg)), task=config.task)
 
 
 @torch.no_grad()
@@ -151,11 +197,10 @@ def _importance(
     scorer: Scorer, recordings: Sequence[Recording], shuffles: int, seed: int
 ) -> pd.DataFrame:
     """How far the areas fall when a group's features are shuffled among the person's windows."""
-    rows, rng = np.concatenate([rows_of(r) for r in recordings]), np.random.default_rng(seed)
-    recorded, cuts = (
-        np.flatnonzero(rows[:, -1]),
-        np.cumsum([len(rows_of(r)) for r in recordings])[:-1],
-    )
+    rows = np.concatenate([rows_of(r) for r in recordings])
+    rng = np.random.default_rng(seed)
+    recorded = np.flatnonzero(rows[:, -1])
+    cuts = np.cumsum([len(rows_of(r)) for r in recordings])[:-1]
 
     def areas(columns: list[int]) -> np.ndarray:
         changed = rows.copy()
@@ -164,7 +209,8 @@ def _importance(
         cases = balance.cases(recordings, [window_scores(r, scorer(part)) for r, part in parts])
         return np.array(balance.areas(cases.truth.to_numpy(), cases.score.to_numpy()))
 
-    whole, found = areas([]), []
+    whole = areas([])
+    found = []
     for group, names in features.GROUPS.items():
         columns = [features.FEATURES.index(name) for name in names]
         found.append((group, *(whole - np.mean([areas(columns) for _ in range(shuffles)], axis=0))))
@@ -194,16 +240,17 @@ def _compare(
                 - balance.areas(both[:, 0] > 0, both[:, 2])[0]
             )
 
-        both, people = (
-            np.c_[cases[first].truth, cases[first].score, cases[second].score],
-            cases[first].person,
-        )
+        both = np.c_[cases[first].truth, cases[first].score, cases[second].score]
+        people = cases[first].person
         low, high = bootstrap_interval(both, gain, people.to_numpy(str), resamples)
-        figures = {
+        metrics = {
             "pairs": people.nunique(),
             "mean_difference": gain(both),
             "low": low,
             "high": high,
         }
-        rows.append({**names, "measure": "pooled_auroc", **figures})
+        rows.append({**names, "measure": "pooled_auroc", **metrics})
     return pd.DataFrame(rows)
+
+
+STUDY = Study(BalanceLossConfig, run, _TABLES)

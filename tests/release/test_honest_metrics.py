@@ -148,7 +148,7 @@ def test_a_file_cannot_pull_in_other_files(cli):
 def test_a_copied_run_keeps_its_best_epoch(cli, monkeypatch):
     """Every epoch scores the same here, so the first is the best."""
     monkeypatch.setattr(
-        module.StreamingFigures, "compute", lambda self: {"objective": torch.tensor(0.5)}
+        module.StreamingMetrics, "compute", lambda self: {"objective": torch.tensor(0.5)}
     )
     cli("train", *SMALL, "hydra.run.dir=calm")
     with monkeypatch.context() as patch:
@@ -174,7 +174,7 @@ def test_the_interval_over_folds_allows_for_shared_people_and_stays_a_share(cli)
     def interval(objectives):
         for path in Path("cv").glob("*/run.json"):
             record = json.loads(path.read_text())
-            fold = read_run(path.parent).config["data"]["split"]["fold"]
+            fold = read_run(path.parent).config.data.split.fold
             record["figures"]["objective"] = objectives[fold]
             path.write_text(json.dumps(record))
         cli(*train)

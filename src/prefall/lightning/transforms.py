@@ -1,0 +1,230 @@
+"""Random changes to a batch of crops, each made on the device that holds it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from prefall.lightning.crops import Batch, Shape
+from prefall.signals.recording import GRAVITY_MPS2
+
+_FLIPPED_IN_A_MIRROR = ("acc_y", "gyr_x", "gyr_z")
+_GYR_PER_ACC = 0.1  # rad/s of bias or noise for each m/s²
+_SHAKE_BELOW_S = 0.3  # what changes faster than this is shaking
+_SINK_S = 0.3
+_SINK_STARTS_S = (0.25, 0.7)  # before an event's end
+
+
+class Transform(ABC):
+    @property
+    def is_on(self) -> bool:
+        return any(vars(self).values())
+
+    @abstractmethod
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch: ...
+
+
+@dataclass(frozen=True)
+class ChangeSpeed(Transform):
+    """Plays each crop faster or slower, and cuts it to `shape`. Its end stays in place."""
+
+    most: float  # 0.2 is up to 1.2 times as fast or as slow
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        speed = (1 + self.most) ** _uniform(x, len(x), 1)
+        position = _positions(speed, shape.samples, x.shape[2])[:, None]
+        below = position.long().clamp(max=x.shape[2] - 2)
+        index = below.expand(-1, x.shape[1], -1)
+        played = torch.lerp(x.gather(2, index), x[..., 1:].gather(2, index), position - below)
+        labelled = _positions(speed, shape.scored, batch.target.shape[1]).round().long()
+        return batch._replace(
+            x=played * torch.where(_is_gyr(x, channels), speed[:, None], 1),
+            target=batch.target.gather(1, labelled),
+            weight=batch.weight.gather(1, labelled),
+        )
+
+
+@dataclass(frozen=True)
+class Sink(Transform):
+    """Gives half of the events a downward pulse before their end, as in an unbraked fall."""
+
+    most_mps: float
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        chosen = _chance(x, 0.5)
+        in_event = batch.target > 0
+        time_s = torch.arange(1 - x.shape[2], 1, device=x.device) / shape.rate_hz
+        ends_s = -in_event.flip(1).float().argmax(1, keepdim=True) / shape.rate_hz
+        phase = (time_s - ends_s + torch.empty_like(ends_s).uniform_(*_SINK_STARTS_S)) / _SINK_S
+        # Half a sine wave, whose integral is up to 1 m/s.
+        peak = torch.rand_like(ends_s) * in_event.any(1, keepdim=True) * math.pi / 2 / _SINK_S
+        pulse = peak * (math.pi * phase.clamp(0, 1)).sin()
+        up = _direction_of_acc(x, channels, during=(phase > -1) & (phase <= 0))
+        return batch._replace(x=x + self.most_mps * chosen * (-up * pulse[:, None]))
+
+
+@dataclass(frozen=True)
+class Shake(Transform):
+    """Adds to half of the crops some of the fast part of a lively crop without an event."""
+
+    most: float  # as a share of that part
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        chosen = _chance(x, 0.5)
+        liveliness = x.diff(dim=2).abs().mean((1, 2)) + 1e-6
+        donor = x[torch.multinomial((batch.segment >= 0) * liveliness, len(x), replacement=True)]
+        half = round(_SHAKE_BELOW_S * shape.rate_hz / 2)
+        sums = torch.nn.functional.pad(donor, (half + 1, half), "replicate").cumsum(2)
+        moving_mean = (sums[..., 2 * half + 1 :] - sums[..., : x.shape[2]]) / (2 * half + 1)
+        shaking = (donor - moving_mean) * torch.rand(len(x), 1, 1, device=x.device)
+        return batch._replace(x=x + self.most * chosen * shaking)
+
+
+@dataclass(frozen=True)
+class Join(Transform):
+    """Lets some crops begin as one without an event does, as where two recordings meet."""
+
+    share: float
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        negative = batch.segment >= 0
+        chosen = _chance(x, self.share)[:, 0, 0]
+        # Of two donors, the one in the more different posture, since most crops are upright.
+        two = torch.multinomial(negative.float(), 2 * len(x), replacement=True).reshape(2, -1)
+        means = x.mean(2)
+        donors = two.gather(0, (means[two] - means).norm(dim=2).argmax(0, keepdim=True))[0]
+        # Events are joined too, well before they begin, or an odd past would mean "no fall".
+        latest = torch.where(negative, shape.samples, shape.samples - shape.scored * 1.25)
+        seam = chosen * latest * torch.rand(len(x), device=x.device)
+        before_seam = torch.arange(x.shape[2], device=x.device) < seam[:, None, None]
+        return batch._replace(x=torch.where(before_seam, x[donors], x))
+
+
+@dataclass(frozen=True)
+class Remount(Transform):
+    """Mirrors, turns and scales each crop's axes, as one matrix over its channels."""
+
+    rotation_deg: float = 0.0
+    yaw_deg: float = 0.0
+    mirror_share: float = 0.0
+    gain: float = 0.0
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        matrix = self._turned(x, channels)
+        twins = [_other_side(name) for name in channels]
+        if self.mirror_share and set(twins) == set(channels):
+            signs = x.new_tensor([-1 if n.endswith(_FLIPPED_IN_A_MIRROR) else 1 for n in channels])
+            mirrored = (matrix * signs)[:, :, [channels.index(name) for name in twins]]
+            matrix = torch.where(_chance(x, self.mirror_share), mirrored, matrix)
+        matrix = matrix * (1 + self.gain * _uniform(x, len(x), len(channels), 1))
+        return batch._replace(x=matrix @ x)
+
+    def _turned(self, x: Tensor, channels: Sequence[str]) -> Tensor:
+        matrix = torch.eye(len(channels), device=x.device).repeat(len(x), 1, 1)
+        for site in dict.fromkeys(name.rpartition(".")[0] for name in channels):
+            axis = torch.nn.functional.normalize(torch.randn(len(x), 1, 3, device=x.device), dim=2)
+            turn = _rotations(axis, self.rotation_deg)
+            if self.yaw_deg:
+                turn = turn @ _rotations(x.new_tensor([0, 0, 1]).expand_as(axis), self.yaw_deg)
+            for sensor in ("acc", "gyr"):
+                names = [f"{site}.{sensor}_{axis}" for axis in "xyz"]
+                if set(names) <= set(channels):
+                    at = torch.tensor([channels.index(name) for name in names], device=x.device)
+                    matrix[:, at[:, None], at] = turn
+        return matrix
+
+
+@dataclass(frozen=True)
+class Bias(Transform):
+    """Adds a constant to each channel of each crop."""
+
+    most_mps2: float
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        most = self.most_mps2 * torch.where(_is_gyr(x, channels), _GYR_PER_ACC, 1)
+        return batch._replace(x=x + most * _uniform(x, len(x), len(channels), 1))
+
+
+@dataclass(frozen=True)
+class Noise(Transform):
+    """Adds white noise, with a standard deviation that is drawn for each crop."""
+
+    most_mps2: float
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        most = self.most_mps2 * torch.where(_is_gyr(x, channels), _GYR_PER_ACC, 1)
+        deviation = most * torch.rand(len(x), 1, 1, device=x.device)
+        return batch._replace(x=x + deviation * math.sqrt(3) * _uniform(x, *x.shape))
+
+
+@dataclass(frozen=True)
+class Clip(Transform):
+    """Clips some crops to 2 g and 250°/s, as a sensor at its lowest ranges does."""
+
+    share: float
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        limit = torch.where(_is_gyr(x, channels), math.radians(250), 2 * GRAVITY_MPS2)
+        return batch._replace(x=torch.where(_chance(x, self.share), x.clamp(-limit, limit), x))
+
+
+@dataclass(frozen=True)
+class HalveRate(Transform):
+    """Holds every other sample of some crops, as a slower logger's are after resampling."""
+
+    share: float
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        held = x[..., ::2].repeat_interleave(2, dim=2)[..., : x.shape[2]]
+        return batch._replace(x=torch.where(_chance(x, self.share), held, x))
+
+
+def _uniform(like: Tensor, *size: int) -> Tensor:
+    return like.new_empty(size).uniform_(-1, 1)
+
+
+def _chance(x: Tensor, share: float) -> Tensor:
+    return torch.rand(len(x), 1, 1, device=x.device) < share
+
+
+def _is_gyr(x: Tensor, channels: Sequence[str]) -> Tensor:
+    return torch.tensor([".gyr_" in name for name in channels], device=x.device)[:, None]
+
+
+def _other_side(name: str) -> str:
+    side, _, rest = name.partition("_")
+    return {"left": f"right_{rest}", "right": f"left_{rest}"}.get(side, name)
+
+
+def _rotations(axis: Tensor, most_deg: float) -> Tensor:
+    """About unit axes [n, 1, 3] by up to `most_deg`, by Rodrigues' formula."""
+    eye = torch.eye(3, device=axis.device)[None]
+    cross = torch.linalg.cross(eye, axis)
+    angle = math.radians(most_deg) * _uniform(axis, len(axis), 1, 1)
+    return eye + angle.sin() * cross + (1 - angle.cos()) * cross @ cross
+
+
+def _positions(speed: Tensor, count: int, available: int) -> Tensor:
+    """Where `count` samples lie when played at `speed`, with the last one in place."""
+    return (available - 1 + speed * torch.arange(1 - count, 1, device=speed.device)).clamp(min=0)
+
+
+def _direction_of_acc(x: Tensor, channels: Sequence[str], during: Tensor) -> Tensor:
+    """Each accelerometer's mean as a unit vector, [crops, channels, 1]; zero for a gyroscope."""
+    total = x @ during.float()[..., None]
+    sensors = [name[:-1] for name in channels]
+    same_acc = x.new_tensor([[a == b and ".acc_" in a for a in sensors] for b in sensors])
+    length = (same_acc @ total.square()).sqrt().clamp(min=1e-6)
+    return total * same_acc.diagonal()[:, None] / length

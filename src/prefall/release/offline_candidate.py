@@ -1,0 +1,64 @@
+"""An offline task's trial as a file from features to scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from prefall.cohorts.cohort import Cohort
+from prefall.devices.bench import Timing
+from prefall.errors import PrefallError
+from prefall.lightning.streams import stream
+from prefall.models.export import export_offline
+from prefall.release.candidate import Candidate, Exported, Findings, ShipOptions
+from prefall.release.outcomes import PEOPLE
+from prefall.reports import kit
+from prefall.signals.recording import Recording
+from prefall.tasks.base import Task
+from prefall.tasks.offline import OfflineScores, OfflineTask
+from prefall.training.runs import Run
+
+
+class OfflineCandidate(Candidate[OfflineScores]):
+    def __init__(self, run: Run, options: ShipOptions) -> None:
+        super().__init__(run, options)
+        task = run.task()
+        assert isinstance(task, OfflineTask)
+        self._task = task
+
+    @staticmethod
+    def file_names(task: Task, options: ShipOptions) -> list[str]:
+        if options != ShipOptions():
+            raise PrefallError(f"a {task.name} model does not stream; give only --out")
+        return [PEOPLE]
+
+    def export(self, cohort: Cohort, timing: Timing | None) -> Exported[OfflineScores]:
+        run = self.run
+        metadata = self._task.file_metadata(
+            trained_on=run.fitted.by_cohort(),
+            model=run.config.model.name,
+            config_hash=run.config_hash,
+            simulated=run.simulated,
+            versions=run.versions,
+        )
+        file = export_offline(self.pipeline, metadata)
+        recordings = cohort.of(run.split["val"]).recordings
+        validation = self.score(file, recordings)
+        traces = stream(self.pipeline, recordings, self._task)
+        trained = np.concatenate(self._task.scores(recordings, traces))
+        differences = np.concatenate(validation.scores) - trained
+        return Exported(file, validation, self.require_parity(differences[~np.isnan(trained)]))
+
+    def score(self, file: bytes, recordings: Sequence[Recording]) -> OfflineScores:
+        return self._task.score_file(file, recordings)
+
+    def findings(
+        self, shipped: Exported[OfflineScores], test: OfflineScores | None, cohort: Cohort
+    ) -> Findings:
+        scores = test or shipped.validation
+        parity = f"The file's scores are within {shipped.parity:.1g} of the trained model's."
+        return Findings(
+            json={"people": scores.by_person()},
+            lines=scores.lines(),
+            sections=[*scores.report_sections(), kit.section("The file", kit.paragraph(parity))],
+            tables={PEOPLE: scores.by_person()},
+        )

@@ -1,0 +1,1 @@
+"""The loss-of-balance study (Hauth et al. 2021)."""

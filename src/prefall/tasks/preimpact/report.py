@@ -1,0 +1,47 @@
+"""What a pre-impact detector's report says of falls."""
+
+from typing import TYPE_CHECKING
+
+from markupsafe import Markup
+
+from prefall.reports import kit
+from prefall.tasks.cards import Card, false_alarms_card, interval, shown, specificity_card
+from prefall.tasks.preimpact.scorer import Summary
+
+if TYPE_CHECKING:
+    from prefall.tasks.scored import Scored
+
+
+def headline(summary: Summary) -> list[Card]:
+    caught = Card(
+        "Falls caught in time",
+        shown(summary.caught, ".1%"),
+        f"of {summary.falls}; {interval(summary.caught_interval, '.1%')}; "
+        f"{shown(summary.caught_before_contact, '.1%')} against first contact",
+    )
+    lead = Card(
+        "Median lead",
+        shown(summary.lead_median_ms, ".0f", " ms"),
+        f"{interval(summary.lead_median_interval_ms, '.0f')}; "
+        f"5th percentile {shown(summary.lead_p5_ms, '.0f', ' ms')}",
+    )
+    false_alarms = false_alarms_card(summary, f"; {summary.early_alarms} early in fall trials")
+    return [caught, lead, false_alarms, specificity_card(summary)]
+
+
+def charts(scored: "Scored") -> list[Markup]:
+    falls = scored.outcomes.falls
+    needed_ms = scored.info.min_lead_ms + scored.info.charged_compute_ms
+    leads_ms = [falls.lead_ms[falls.outcome == outcome] for outcome in ("caught", "late")]
+    figure = kit.new_figure()
+    axes = figure.subplots()
+    axes.hist(leads_ms, range(0, 1526, 25), stacked=True, label=["caught", "late"])
+    axes.axvline(needed_ms, color="black", linewidth=0.8)
+    axes.set(xlabel="Lead before the impact, ms", ylabel="Falls")
+    axes.legend()
+    early = (falls.outcome == "early").sum()
+    missed = (falls.outcome == "missed").sum()
+    caption = (
+        f"The line is the {needed_ms:.1f} ms needed. Not shown: {missed} missed, {early} early."
+    )
+    return [kit.chart(figure, caption)]

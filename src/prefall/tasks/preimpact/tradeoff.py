@@ -1,0 +1,52 @@
+"""Falls caught in time against false alarms, over all thresholds."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from prefall.detector.alarms import TIME_TOLERANCE_S, Trace, alarm_times_s
+from prefall.signals.recording import Recording
+from prefall.tasks.preimpact.scorer import (
+    MIN_LEAD_MS,
+    impact_s,
+    in_time,
+    leads_s,
+    look_back_starts_s,
+    scored_falls,
+)
+from prefall.tasks.threshold_search import Change, merit_changes, over
+from prefall.tasks.tradeoff import Tradeoff, end_to_end
+
+
+class FallTradeoff(Tradeoff):
+    def __init__(
+        self, recordings: Sequence[Recording], traces: Sequence[Trace], lead_ms: float = MIN_LEAD_MS
+    ) -> None:
+        pairs = list(zip(recordings, traces, strict=True))
+        falls = [(r, _until(trace, _impacts_s(r)[-1])) for r, trace in pairs if r.falls]
+        self._falls, self._impacts_s = end_to_end(falls, _impacts_s)
+        self._lead_ms = lead_ms
+        calm, _ = end_to_end([(r, trace) for r, trace in pairs if not r.falls], _impacts_s)
+        super().__init__(calm, hours=sum(r.streamed_s for r in recordings if not r.falls) / 3600)
+
+    def caught(self, threshold: float) -> float:
+        if not len(self._impacts_s):
+            return math.nan
+        lead_s = leads_s(alarm_times_s(self._falls, threshold), self._impacts_s)
+        return float(in_time(lead_s, self._lead_ms).mean())
+
+    def merit_changes(self, floor: float) -> Iterator[Change]:
+        candidates = over(self._falls, floor)
+        starts_s = look_back_starts_s(self._impacts_s)
+        caught = partial(in_time, needed_ms=self._lead_ms)
+        for start_s, at_s in zip(starts_s, self._impacts_s, strict=True):
+            yield from merit_changes(candidates, start_s, at_s, caught)
+
+
+def _impacts_s(recording: Recording) -> list[float]:
+    return [impact_s(fall) for fall in scored_falls(recording)]
+
+
+def _until(trace: Trace, time_s: float) -> Trace:
+    stop = trace.time_s.searchsorted(time_s + TIME_TOLERANCE_S, side="right")
+    return Trace(trace.time_s[:stop], trace.score[:stop])

@@ -1,0 +1,41 @@
+"""The public API documents what it really takes and gives, and ruff reads all its modules."""
+
+import dataclasses
+import inspect
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import prefall
+
+
+def public_callables():
+    for name in prefall.__all__:
+        thing = getattr(prefall, name)
+        if callable(thing) and thing is not prefall.PrefallError:
+            yield pytest.param(thing, id=name)
+        for member, method in vars(thing).items() if inspect.isclass(thing) else ():
+            if inspect.isfunction(method) and not member.startswith("_"):
+                yield pytest.param(method, id=f"{name}.{member}")
+
+
+@pytest.mark.parametrize("thing", list(public_callables()))
+def test_the_documented_arguments_are_the_real_ones(thing):
+    text = inspect.getdoc(thing)
+    heading = "Attributes" if dataclasses.is_dataclass(thing) else "Args"
+    section = text.partition(f"\n{heading}:\n")[2].partition("\n\n")[0]
+    signature = inspect.signature(thing)
+    documented = re.findall(r"^    (\w+): ", section, re.MULTILINE)
+    assert documented == [name for name in signature.parameters if name != "self"]
+    if inspect.isfunction(thing):
+        assert ("\nReturns:\n" in text) == (signature.return_annotation is not None)
+
+
+def test_ruff_checks_each_module_of_the_api():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())
+    (pattern,) = project["tool"]["ruff"]["lint"]["per-file-ignores"]
+    checked = re.search(r"\{(.*)\}", pattern)[1].replace("/", ".").split(",")
+    things = filter(callable, (getattr(prefall, name) for name in prefall.__all__))
+    assert {thing.__module__.removeprefix("prefall.") for thing in things} == set(checked)

@@ -116,6 +116,20 @@ def test_the_gstride_workbook_opens_unchanged(real_data, cli):
     assert "86 fallers among 163" in cli("scale", "fit", table.name, "--subsets", 5).out
 
 
+@pytest.mark.parametrize("first", ["P0,yes,,0.5", "P0,yes,n/a,n/a", "P0,,about 12,0.5"])
+def test_a_first_person_who_lacks_numbers_is_no_header_row(tmp_path, first):
+    others = [f"P{i},{'yes' if i % 2 else 'no'},{10 + i},0.{i}" for i in range(1, 9)]
+    lines = ["person,fell,tug,speed", ",,s,m/s", first, *others]
+    (tmp_path / "people.csv").write_text("\n".join(lines))
+    assert list(read_people(tmp_path / "people.csv").cells.index) == [f"P{i}" for i in range(9)]
+
+
+def test_a_column_with_units_in_its_cells_is_named(cli):
+    table = clinic_table(0)
+    table.assign(walk=[f"{10 + i / 7:.1f} s" for i in range(len(table))]).to_csv("people.csv")
+    assert "'walk' is left out" in cli("scale", "fit", "people.csv", "--subsets", 30).err
+
+
 def twenty_people_in_160_rows():
     """Noise, but each person's eight rows are alike."""
     rng, person = np.random.default_rng(0), np.repeat(np.arange(20), 8)

@@ -55,7 +55,7 @@ def _fit(args: argparse.Namespace) -> Output:
     fell = table.outcome(args.outcome)
     names = table.measures(str(fell.name), args.feature, args.exclude)
     require_one_row_a_person(table, fell, args.exclude)
-    warnings = table.missing(names)
+    warnings = [*table.missing(names), *table.with_units()]
     if unknown := len(table.cells) - len(fell):
         warnings.append(f"{unknown} people have no outcome and are left out")
     settings = Settings(

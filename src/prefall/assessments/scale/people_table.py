@@ -30,6 +30,7 @@ _BLANK = {"", "-", "–", "?", "na", "n/a", "nan", "none", "null", "unknown", "m
 _NAMES_A_PERSON = (
     r"(?i)^(person|patient|subject|participant|volunteer|name|file)$|(^|[\W_])id([\W_]|$)"
 )
+_NUMBER_AND_UNIT = r"[-+−]?\d+([.,]\d+)? ?[a-zA-Z%°][a-zA-Z/²]*"
 _NO_MEASURE = r"(?i)(^|[\W_])(id|date)([\W_]|$)|^(start_s|tests)$"
 
 
@@ -117,6 +118,16 @@ class PeopleTable:
                 )
         return lines
 
+    def with_units(self) -> list[str]:
+        """A line for each column that is no measure only because its cells hold a unit too."""
+        return [
+            f"'{name}' is left out, because its cells hold text after the number; "
+            "move the unit into the header"
+            for name, cells in self.cells.items()
+            if cells.str.fullmatch(_NUMBER_AND_UNIT).mean() > 0.5
+            and not re.search(_NO_MEASURE, str(name))
+        ]
+
 
 def _plain(text: str) -> str:
     return " ".join(str(text).lower().split())
@@ -131,7 +142,15 @@ def read_people(path: Path, person: str | None = None) -> PeopleTable:
     )
     if first == 0:
         raise PrefallError(f"{path}: needs a header row with numbers below it; add one")
-    header = max((row for _, row in rows[:first]), key=lambda row: len(set(filter(None, row))))
+    header_at = max(range(first), key=lambda i: len(set(filter(None, rows[i][1]))))
+    header = rows[header_at][1]
+    # The first people may lack most of their numbers, and are no further header rows for that.
+    below = {cell for _, row in rows[first:] for cell in enumerate(row) if cell[1]}
+    below -= set(enumerate(header))
+    while first - 1 > header_at and (
+        numbers[first - 1] or below & {*enumerate(rows[first - 1][1])}
+    ):
+        first -= 1
     names = [
         " ".join(from_text_cell(name).split()) or f"column {i + 1}" for i, name in enumerate(header)
     ]

@@ -101,6 +101,7 @@ def run(config: IfraConfig) -> StudyResult:
     tables["features"] = features.reset_index()
     warnings = [
         *table.missing(names),
+        *table.with_units(),
         *([f"no scale on the paper's split: {fit.failure}"] if fit.failure else []),
     ]
     return StudyResult(

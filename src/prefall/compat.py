@@ -63,9 +63,10 @@ def without_keys(config: Mapping[str, Any], keys: Iterable[str]) -> dict[str, An
 
 
 def _place(config: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """The group that holds a key, and its name there. A failed run's config may lack the group."""
     *path, name = key.split(".")
     for step in path:
-        config = config[step]
+        config = config[step] if isinstance(config.get(step), dict) else {}
     return config, name
 
 

@@ -52,7 +52,26 @@ def test_each_study_has_a_config():
     ],
 )
 def test_a_key_that_nothing_reads_is_refused(cli, command, override, key):
-    assert f" {key} is not a setting" in cli(*command.split(), override).refusal
+    refused = cli(*command.split(), override)
+    assert f" {key} is not a setting" in refused.refusal
+    assert refused.err.count("\n") == 1
+
+
+def test_a_swept_key_that_nothing_reads_is_refused(cli):
+    assert " lr is not a setting" in cli("train", "-m", "+lr=0.1,0.2").refusal
+
+
+@pytest.mark.parametrize(
+    ("command", "key"),
+    [
+        ("train data=manifest", "data.path"),
+        (f"evaluate {REFERENCE_DETECTOR} data=manifest", "data.path"),
+        ("train ~seed", "seed"),
+        ("train -m ~data.split", "data.split"),
+    ],
+)
+def test_a_key_without_a_value_is_named(cli, command, key):
+    assert f" {key} has no value" in cli(*command.split()).refusal
 
 
 def test_open_groups_and_interpolated_keys_are_taken(cli):
@@ -75,6 +94,7 @@ def test_open_groups_and_interpolated_keys_are_taken(cli):
         ("sampling.batch_size=2.5", "integer"),
         ("task.min_lead_ms=nan", "it should be"),
         ("data.sites=waist", "list"),
+        ("sampling=3", "it should be"),
     ],
 )
 def test_a_value_out_of_range_is_named(cli, override, remedy):

@@ -18,7 +18,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import InterpolationToMissingValueError, OmegaConfBaseException
 from submitit.core.utils import FailedSubmissionError, UncompletedJobError
 
 from prefall import compat
@@ -50,16 +50,22 @@ class FolderCheck(Callback):
             )
 
     def on_run_start(self, config: DictConfig, **_: Any) -> None:
-        self._start(Path(config.hydra.run.dir), is_sweep=False)
+        with refusing():
+            self.check(Path(config.hydra.run.dir), is_sweep=False)
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        self._start(Path(config.hydra.sweep.dir), is_sweep=True)
+        with refusing():
+            self.check(Path(config.hydra.sweep.dir), is_sweep=True)
 
-    def _start(self, folder: Path, is_sweep: bool) -> None:
-        try:
-            self.check(folder, is_sweep)
-        except PrefallError as error:
-            raise _Refused(str(error)) from error
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """In a Hydra callback, lets a fault of the user's end the command."""
+    try:
+        with config_errors():
+            yield
+    except PrefallError as error:
+        raise _Refused(str(error)) from error
 
 
 @contextmanager
@@ -160,6 +166,10 @@ def job_folder() -> Path:
 def resolved(cfg: DictConfig) -> dict[str, Any]:
     """As plain values, without Hydra's own part."""
     own = OmegaConf.masked_copy(cfg, [str(key) for key in cfg if key != "hydra"])
-    if missing := sorted(OmegaConf.missing_keys(own)):
+    try:
+        missing = sorted(OmegaConf.missing_keys(own))
+    except InterpolationToMissingValueError as error:
+        missing = re.findall(r"mandatory value: (\S+)", str(error))
+    if missing:
         raise PrefallError(f"{missing[0]} has no value; add {missing[0]}=... to the command")
     return cast(dict[str, Any], OmegaConf.to_container(own, resolve=True))

@@ -141,7 +141,7 @@ def write_run(run: Run) -> None:
         with run_outputs(run.folder, CONFIG).writing() as staging:
             write_text(staging / CONFIG, yaml.safe_dump(dict(run.settings), sort_keys=False))
     stored = {key: getattr(run, name) for name, key in _KEYS.items()}
-    write_json(record, {"format": run.format, "seed": run.settings["seed"], **stored})
+    write_json(record, {"format": run.format, "seed": run.settings.get("seed"), **stored})
 
 
 def read_run(folder: Path) -> Run:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from omegaconf import DictConfig, OmegaConf
@@ -13,7 +14,7 @@ from prefall.errors import PrefallError
 from prefall.files import write_csv
 from prefall.progress import log_line
 from prefall.training.config import TrialConfig
-from prefall.training.hydra_app import FolderCheck, job_folder, resolved, run_app
+from prefall.training.hydra_app import FolderCheck, job_folder, refusing, resolved, run_app
 from prefall.training.leaderboard import (
     by_todays_rules,
     leaderboard,
@@ -49,6 +50,12 @@ class NoteFolder(FolderCheck):
             raise PrefallError(f"{folder}: holds a sweep; add -m, or choose another hydra.run.dir")
         run_outputs(folder, _LEADERBOARD)
         NoteFolder.folder = folder
+
+    def on_run_start(self, config: DictConfig, **_: Any) -> None:
+        """A sweep's keys are known only in its jobs, but a single run's before it has a folder."""
+        with refusing():
+            refuse_unread_keys(TrialConfig, config)
+        super().on_run_start(config)
 
 
 def trial_name(*, _root_: DictConfig) -> str:

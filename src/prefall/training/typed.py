@@ -29,7 +29,12 @@ def typed(kind: type[Config], values: Mapping[str, Any]) -> Config:
         if fault["type"] == "missing":
             key = f"{key}.{fault['loc'][-1]}".lstrip(".")
             raise PrefallError(f"{key} has no value; add +{key}=... to the command") from None
-        remedy = fault["msg"].replace("Input should", "it should").replace("tuple", "list")
+        remedy = (
+            fault["msg"]
+            .partition(", unable")[0]
+            .replace("Input should", "it should")
+            .replace("tuple", "list")
+        )
         raise PrefallError(f"{key}={fault['input']} is not allowed; {remedy}") from None
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from prefall.errors import PrefallError
-from prefall.ranges import Count
+from prefall.ranges import Index
 from prefall.tasks.preimpact.task import Preimpact
 from prefall.training.config import FitConfig
 
@@ -14,7 +14,7 @@ class AirbagConfig(FitConfig):
 
     target: str | None
     other: str | None
-    folds: Count | None
+    folds: Index | None
     streaming: bool
 
     @property

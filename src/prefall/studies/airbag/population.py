@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from prefall.progress import track
-from prefall.ranges import Count, Index
+from prefall.ranges import Index
 from prefall.stats import holm, paired_t_test
 from prefall.studies.airbag import report
 from prefall.studies.airbag.config import AirbagConfig
@@ -25,7 +25,7 @@ _CLOSE_ENOUGH_F1 = 0.01
 @dataclass(frozen=True)
 class AddedPeople:
     repeats: Index
-    steps: Count
+    steps: Index
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,7 +26,7 @@ from prefall.cohorts.splits import Split
 from prefall.errors import PrefallError
 from prefall.models.pipeline import Pipeline
 from prefall.progress import track
-from prefall.ranges import Count
+from prefall.ranges import Count, Index
 from prefall.signals.recording import Recording
 from prefall.stats import bootstrap_interval, paired_t_test
 from prefall.studies.balance_loss import report
@@ -60,8 +60,8 @@ class BalanceLossConfig(LearningConfig):
     """conf/study/balance-loss.yaml explains the settings."""
 
     recipe: Recipe
-    resamples: Count
-    shuffles: Count
+    resamples: Index
+    shuffles: Index
 
     @property
     def loss_task(self) -> BalanceLoss:

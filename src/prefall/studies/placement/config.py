@@ -24,7 +24,7 @@ class RankingConfig:
 @dataclass(frozen=True)
 class UnseenConfig:
     folds: Index
-    most_sensors: Count
+    most_sensors: Index
     beam: Count
     greedy_steps: Index
 

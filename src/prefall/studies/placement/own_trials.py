@@ -23,7 +23,7 @@ from torch import Tensor, nn
 
 from prefall.models.ica_mlp import IcaMlp
 from prefall.progress import track
-from prefall.ranges import Count
+from prefall.ranges import Count, Index
 from prefall.stats import holm, paired_t_test
 from prefall.studies.placement.anova import two_way_anova
 from prefall.studies.placement.ranking import Ranking, by_person
@@ -44,7 +44,7 @@ _CELL = ["person", "direction", "side"]
 class Nesting:
     """A number of folds that is None leaves out one trial at a time, as the paper does."""
 
-    outer_folds: Count | None
+    outer_folds: Index | None
     inner_folds: Count | None  # how many trials take their turn at stopping the training
     every: Count  # train on every nth sample; all are classified
     max_epochs: Count

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -50,7 +50,7 @@ class Findings:
     sections: Sequence[Markup]  # of the report
     tables: Mapping[str, pd.DataFrame]  # by file name
     cards: Sequence[Card] = ()
-    warnings: Sequence[str] = field(default_factory=tuple)
+    warnings: Sequence[str] = ()
 
 
 class Candidate(ABC, Generic[Scores]):

@@ -101,6 +101,11 @@ def table(rows: pd.DataFrame, columns: Mapping[str, str | tuple[str, str]] | Non
     ).format(Markup().join(head), body)
 
 
+def table_of_present(rows: pd.DataFrame, columns: Mapping[str, str | tuple[str, str]]) -> Markup:
+    """As `table`, with those of `columns` that `rows` has."""
+    return table(rows, {name: look for name, look in columns.items() if name in rows})
+
+
 def new_figure(width_in: float = 5.2, height_in: float = 3.3) -> Figure:
     """An empty figure in the reports' style. The default fills half of a `grid`; 10.5 a page."""
     matplotlib.rcParams.update(_CHART_STYLE)

@@ -63,7 +63,7 @@ def error_sections(scored: "Scored") -> list[Markup]:
         if by == "activity":  # the worst first
             share = rows[scored.task.detected_key].fillna(rows.get("specificity", np.nan))
             rows = rows.loc[share.sort_values(kind="stable").index]
-        return kit.table(rows, {name: shown for name, shown in _COLUMNS.items() if name in rows})
+        return kit.table_of_present(rows, _COLUMNS)
 
     several = len({recording.cohort for recording in scored.recordings}) > 1
     errors = kit.section(

@@ -133,24 +133,31 @@ def _plain(text: str) -> str:
     return " ".join(str(text).lower().split())
 
 
-def read_people(path: Path, person: str | None = None) -> PeopleTable:
-    """People are named by the column `person`, else by one like it, else by their row."""
-    rows = [(i, row) for i, row in enumerate(read_cells(Path(path)), 1) if any(row)]
-    numbers = [sum(np.isfinite(to_number(cell)) for cell in row) for _, row in rows]
+def _header_and_first_person(path: Path, rows: Sequence[list[str]]) -> tuple[list[str], int]:
+    """Of the rows above the numbers, the header is the one with the most different cells."""
+    numbers = [sum(np.isfinite(to_number(cell)) for cell in row) for row in rows]
     first = next(
         (i for i, n in enumerate(numbers) if n > np.median(numbers[len(rows) // 2 :]) / 2), 0
     )
     if first == 0:
         raise PrefallError(f"{path}: needs a header row with numbers below it; add one")
-    header_at = max(range(first), key=lambda i: len(set(filter(None, rows[i][1]))))
-    header = rows[header_at][1]
-    # The first people may lack most of their numbers, and are no further header rows for that.
-    below = {cell for _, row in rows[first:] for cell in enumerate(row) if cell[1]}
-    below -= set(enumerate(header))
-    while first - 1 > header_at and (
-        numbers[first - 1] or below & {*enumerate(rows[first - 1][1])}
-    ):
+    header_at = max(range(first), key=lambda i: len(set(filter(None, rows[i]))))
+    values = {(column, cell) for row in rows[first:] for column, cell in enumerate(row) if cell}
+    values -= set(enumerate(rows[header_at]))
+
+    def is_person(at: int) -> bool:
+        """Someone who lacks most numbers still has one, or a value that others have."""
+        return numbers[at] > 0 or not values.isdisjoint(enumerate(rows[at]))
+
+    while first - 1 > header_at and is_person(first - 1):
         first -= 1
+    return rows[header_at], first
+
+
+def read_people(path: Path, person: str | None = None) -> PeopleTable:
+    """People are named by the column `person`, else by one like it, else by their row."""
+    rows = [(i, row) for i, row in enumerate(read_cells(Path(path)), 1) if any(row)]
+    header, first = _header_and_first_person(path, [row for _, row in rows])
     names = [
         " ".join(from_text_cell(name).split()) or f"column {i + 1}" for i, name in enumerate(header)
     ]

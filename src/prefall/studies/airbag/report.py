@@ -45,7 +45,7 @@ _STREAMED = (
 
 def _table(rows: pd.DataFrame) -> Markup:
     worded = rows.replace({name: _WORDS for name in ("falls", "non_falls") if name in rows})
-    return kit.table(worded, {name: shown for name, shown in _COLUMNS.items() if name in rows})
+    return kit.table_of_present(worded, _COLUMNS)
 
 
 def model_line(row: Any) -> str:

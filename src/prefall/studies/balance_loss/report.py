@@ -13,11 +13,7 @@ from prefall.tasks.balance_loss.report import AREA_COLUMNS, REVIEW_COLUMNS, peop
 def study_blocks(
     tables: Mapping[str, pd.DataFrame], threshold: float, by_trial: bool
 ) -> list[Markup]:
-    means = {
-        name: shown
-        for name, shown in {**AREA_COLUMNS, **REVIEW_COLUMNS}.items()
-        if name in tables["summary"]
-    }
+    means = {**AREA_COLUMNS, **REVIEW_COLUMNS, "pooled_auroc": ("AUROC, all cases pooled", ".3f")}
     tests: dict[str, Any] = {
         "first": "Model",
         "second": "Less",
@@ -36,12 +32,7 @@ def study_blocks(
         axes.set(xlabel="Loss when shuffled", ylabel="")
         charts.append(kit.chart(figure, f"{model}: the mean over people."))
     return [
-        kit.section(
-            "Means over people",
-            kit.table(
-                tables["summary"], {**means, "pooled_auroc": ("AUROC, all cases pooled", ".3f")}
-            ),
-        ),
+        kit.section("Means over people", kit.table_of_present(tables["summary"], means)),
         kit.section(
             "Between models",
             kit.paragraph("Paired over people: t-tests, and for the pooled AUROC a bootstrap."),

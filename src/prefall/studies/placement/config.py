@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
 from prefall.errors import PrefallError
 from prefall.ranges import Count, Index, Share
 from prefall.studies.placement.own_trials import Nesting
+from prefall.studies.placement.ranking import Weight
 from prefall.studies.placement.site_sets import Sites
 from prefall.tasks.streaming import StreamingTask
 from prefall.training.config import TrialConfig
@@ -16,7 +17,7 @@ from prefall.training.config import TrialConfig
 
 @dataclass(frozen=True)
 class RankingConfig:
-    by: Literal["weight", "amplitude_weight"]
+    by: Weight
     variance_share: Share
     max_iterations: Count
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from prefall.studies.placement.segment_weights import Unranked, segment_weights
 from prefall.studies.placement.site_sets import Sites
 from prefall.studies.placement.trials import DISTURBED, UNLABELLED, Trial
 
-WEIGHTS = ("weight", "amplitude_weight")
+Weight = Literal["weight", "amplitude_weight"]
+WEIGHTS = get_args(Weight)
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,7 @@ _COLUMNS: dict[str, Any] = {
 
 
 def _table(rows: pd.DataFrame) -> Markup:
-    return kit.table(rows, {name: shown for name, shown in _COLUMNS.items() if name in rows})
+    return kit.table_of_present(rows, _COLUMNS)
 
 
 def placement_blocks(

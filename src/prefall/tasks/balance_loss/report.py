@@ -30,18 +30,17 @@ REVIEW_COLUMNS: dict[str, Any] = {
 
 
 def people_sections(people: pd.DataFrame, threshold: float, by_trial: bool) -> list[Markup]:
-    def table(columns: dict[str, Any]) -> Markup:
-        return kit.table(people, {name: shown for name, shown in columns.items() if name in people})
-
     case = "a whole trial, because the events have no times" if by_trial else "a 10 s window"
     flagged = people.dropna(subset="reduction")
     return [
-        kit.section("Ranking", kit.paragraph(f"A case is {case}."), table(AREA_COLUMNS)),
+        kit.section(
+            "Ranking",
+            kit.paragraph(f"A case is {case}."),
+            kit.table_of_present(people, AREA_COLUMNS),
+        ),
         kit.section(
             f"Reviewing what scores {threshold:g} or more",
             kit.paragraph("Precision is the events found over the cases flagged."),
-            kit.table(
-                flagged, {name: shown for name, shown in REVIEW_COLUMNS.items() if name in people}
-            ),
+            kit.table_of_present(flagged, REVIEW_COLUMNS),
         ),
     ]

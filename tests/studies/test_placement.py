@@ -3,14 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal
+from trained import tiny_config
 
 from prefall.cohorts.simulator.cohort import simulate
 from prefall.errors import PrefallError
 from prefall.models.ica import count_components, unmix
-from prefall.signals.recording import AXES, Event, Imu
+from prefall.signals.recording import AXES, Event, Imu, Recording
 from prefall.studies.placement import site_sets
 from prefall.studies.placement.site_checks import comparable, site_faults
+from prefall.studies.placement.trials import verdicts
 from prefall.tasks.perturbation.onsets import with_estimated_onsets
+from prefall.training.config import TrialConfig
+from prefall.training.typed import typed
 
 SITES = ["waist", "head", "left_foot", "right_foot", "left_hand", "left_forearm"]
 
@@ -137,3 +141,11 @@ def test_forward_selection_passes_over_a_redundant_site():
         return len(set().union(*(knows[site] for site in sites)))
 
     assert site_sets.forward_selection([("b",), ("a",), ("c",)], score, 2) == [("a",), ("c",)]
+
+
+@pytest.mark.parametrize(("min_lead_ms", "detected"), [(75, True), (150, False)])
+def test_a_fall_is_judged_at_the_tasks_own_lead(min_lead_ms, detected):
+    task = typed(TrialConfig, tiny_config(f"task.min_lead_ms={min_lead_ms}")).task
+    fall = Event("fall", impact_s=8.0)
+    recording = Recording({"waist": Imu(np.zeros((1000, 3)))}, 100.0, events=(fall,))
+    assert verdicts(task, [recording], [np.array([7.9])]).detected.tolist() == [detected]

@@ -8,6 +8,7 @@ from omegaconf import OmegaConf
 from trained import SMALL
 
 from prefall.locations import CONF, REFERENCE_DETECTOR
+from prefall.studies.balance_loss.study import BalanceLossConfig, _fit_config
 from prefall.studies.catalogue import STUDIES
 from prefall.training.config import TrialConfig
 from prefall.training.hydra_app import compose, resolved
@@ -118,3 +119,10 @@ def test_a_default_that_a_task_replaces_says_so():
         for task in tasks.split(", ")
     }
     assert marked == replaced
+
+
+def test_the_balance_study_trains_with_its_own_keys_under_the_recipes():
+    cfg = compose("study/balance-loss", ["optimizer.lr=0.00002", "loss.l2=0.5"])
+    study = typed(BalanceLossConfig, resolved(cfg))
+    config = _fit_config(study, "logistic", ["loss.l2=0.01"])
+    assert (config.optimizer.lr, config.loss.l2, config.trainer.max_epochs) == (0.00002, 0.01, 4)

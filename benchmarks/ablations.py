@@ -18,7 +18,7 @@ from prefall.training.config import TrialConfig
 from prefall.training.fit import fit
 from prefall.training.hydra_app import compose, resolved
 from prefall.training.split import split_from_config
-from prefall.training.typed import typed
+from prefall.typed import typed
 
 SFU_FALSE_ALARMS_PER_HOUR = 40
 # These rows also train on SFU's other three people, so that the studied ones stay unseen.

@@ -13,46 +13,48 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytorch_lightning as pl
 import torch
 from measured import measure
 
-from prefall.cohorts.splits import split_people
-from prefall.lightning.build import build_pipeline
+from prefall.lightning import CohortDataModule, DetectorModule
 from prefall.locations import data_root
-from prefall.training.cohort import cohort_from_config
-from prefall.training.config import TrialConfig
-from prefall.training.fit import Training
-from prefall.training.hydra_app import compose, resolved
-from prefall.training.typed import typed
 
 STEPS = 200
 
 
+class StepClock(pl.Callback):
+    """Times each step of a real Trainer, and again the reading and augmenting of one batch."""
+
+    def __init__(self):
+        self.ticks_s = []
+
+    def on_train_start(self, trainer, module):
+        data = trainer.datamodule
+        self.plans = iter(data.crops.plans(np.random.default_rng(0), STEPS, data.sampling))
+        self.step_began_s = time.process_time()
+
+    def on_train_batch_end(self, trainer, module, *_):
+        times_s = [self.step_began_s, time.process_time()]
+        crops = trainer.datamodule.crops
+        batch = crops[next(self.plans)]
+        times_s.append(time.process_time())
+        module._augment(batch, module.task.channels, crops.shape)
+        self.step_began_s = time.process_time()
+        self.ticks_s.append(np.diff([*times_s, self.step_began_s]))
+
+
 def step_shares():
     torch.set_num_threads(1)
-    cfg = compose("config", ["data=sisfall", "optimizer.cosine=false"])
-    config = typed(TrialConfig, resolved(cfg))
-    cohort = cohort_from_config(config.data)
-    task = config.task_for_sensors()
-    pipeline = build_pipeline(config.model, task)
-    data, module = Training(config, pipeline, task, cohort, split_people(cohort)).assemble()
-    optimizer = module.configure_optimizers()
-    batches = iter(data.train_dataloader())
-    ticks_s = []
-    for index in range(STEPS):
-        times_s = [time.process_time()]
-        batch = next(batches)
-        times_s.append(time.process_time())
-        module.augment(batch, pipeline.channels, data.crops.shape)
-        times_s.append(time.process_time())
-        optimizer.zero_grad()
-        module.training_step(batch, index).backward()
-        optimizer.step()
-        ticks_s.append(np.diff([*times_s, time.process_time()]))
-    parts_ms = 1000 * np.median(ticks_s, axis=0)
-    parts_ms[2] -= parts_ms[1]  # the step augments its batch too
-    for name, part_ms in zip(("reading", "augmenting", "the model"), parts_ms, strict=True):
-        print(f"{name}: {part_ms:.1f} ms, {part_ms / parts_ms.sum():.0%} of a step")
+    clock = StepClock()
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    trainer = pl.Trainer(
+        accelerator="cpu", max_steps=STEPS, limit_val_batches=0, callbacks=clock, **quiet
+    )
+    trainer.fit(DetectorModule("cnn", seed=0), CohortDataModule("sisfall"))
+    step_ms, *parts_ms = 1000 * np.median(clock.ticks_s, axis=0)
+    for name, part_ms in zip(("reading", "augmenting"), parts_ms, strict=True):
+        print(f"{name}: {part_ms:.1f} ms, {part_ms / step_ms:.0%} of a step of {step_ms:.1f} ms")
 
 
 def copies(root, count):

@@ -9,6 +9,7 @@ defaults:
   - callbacks: default
   - search: null
   - experiment: null
+  - debug: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

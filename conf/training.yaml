@@ -27,7 +27,7 @@ augment:  # each is off at 0; only for the tasks that stream
   shake: 0.0        # half of the crops get up to this much of another's fast movements
   sink_mps: 0.0     # half of the events sink up to this much faster, as a fall unbraked does
 
-loss:
+loss:  # add _target_ and its arguments to replace the first four
   latch: true  # a step counts as its event's best so far, which rewards one early alarm [balance_loss]
   tolerance: 0.0  # above 0, an event with nothing to see, or a wrong time, costs at most 1 over it [preimpact]
   peak: 0.5    # the share of the negative loss that is taken at each crop's highest score [preimpact, balance_loss]
@@ -38,7 +38,11 @@ loss:
   teacher_weight: 1.0
 
 optimizer:
-  name: adamw  # adamw, muon, sgd or rprop
+  name: adamw  # adamw, muon, sgd or rprop; or add _target_ and its arguments
   lr: 0.005  # [preimpact]
   cosine: true  # the rate rises briefly to lr, then falls; false keeps it constant
   weight_decay: 0.01
+
+# In place of the cosine: _target_ and its arguments, and if need be interval (step or epoch),
+# frequency and monitor.
+scheduler: null

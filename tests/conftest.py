@@ -107,7 +107,7 @@ def unprivileged(cli):
 @pytest.fixture
 def untimed(monkeypatch):
     """Shipping leaves out the ARM emulator."""
-    monkeypatch.setattr("prefall.release.detector_candidate.time_on_arm", lambda path: None)
+    monkeypatch.setattr("prefall.lightning.export.time_on_arm", lambda path: None)
 
 
 @pytest.fixture

@@ -2,5 +2,5 @@ name: wandb
 project: prefall
 entity: null
 group: null  # null takes the sweep's folder name
-mode: ${oc.env:WANDB_MODE,offline}  # online sends as it runs; 'wandb sync' sends offline runs
+mode: ${oc.env:WANDB_MODE,offline}  # online sends as it runs; see docs/cluster.md to send later
 tags: []

@@ -1,5 +1,5 @@
 # @package _global_
-# Any argument of Lightning's Trainer may be added. The strategy is chosen to suit the launcher.
+# Any argument of Lightning's Trainer may be added. Without a strategy, one suits the launcher.
 trainer:
   accelerator: cpu
   devices: 1

@@ -11,6 +11,7 @@ ADDED_KEYS: dict[str, Any] = {
     "data.split.test_people": [],
     "data.split.stratify": None,
     "data.split.keep_from": None,
+    "scheduler": None,
 }
 # Some runs of format 1 lack these too. Those that have them count them in their hash.
 LATE_FORMAT_1_KEYS: dict[str, Any] = {

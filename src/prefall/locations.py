@@ -10,6 +10,7 @@ _ROOT = _PACKAGE if (_PACKAGE / "conf").is_dir() else _PACKAGE.parents[1]
 CONF = _ROOT / "conf"
 EXPORT = _ROOT / "export"
 REFERENCE_DETECTOR = EXPORT / "reference" / "preimpact.onnx"
+PRETRAINED = {"reference": REFERENCE_DETECTOR.with_suffix(".ckpt")}
 
 
 def data_root() -> Path:

@@ -11,7 +11,7 @@ from prefall.lightning.loss import Loss
 from prefall.lightning.muon import Muon
 from prefall.signals.recording import AXES, Event, Imu, Recording, channel_names
 from prefall.training.config import TrialConfig
-from prefall.training.typed import typed
+from prefall.typed import typed
 
 CHANNELS = channel_names(["waist"])
 
@@ -33,7 +33,7 @@ def crops(shape, recordings=None, **settings):
 def test_labels_stay_with_their_samples(stretch):
     shape = Shape(2, 60, 110, 1 + stretch)
     source = crops(shape)
-    batch = source.read(source.draw(np.random.default_rng(0), 1, 50, 50), 0)
+    batch = source[source.draw(np.random.default_rng(0), 1, 50, 50)[0]]
     x, target, weight, _ = Augmentation(stretch=stretch)(batch, CHANNELS, shape)
     time_s = x[:, 0, -shape.scored :]
     assert x.shape == (100, 6, 220)
@@ -51,9 +51,9 @@ def test_hard_seconds_and_small_cohorts_are_drawn_more():
     source = crops(Shape(2, 10, 60), recordings, balance_cohorts=1)
     source.hardness[:] = 0
     source.hardness[3] = 1
-    plan = source.draw(np.random.default_rng(0), 1, 0, 2000, 2000)
-    assert (plan.stretch[0, :2000] == 9).mean() == pytest.approx(0.5, abs=0.04)
-    assert (plan.segment[0, 2000:] == 3).mean() > 0.7
+    (plan,) = source.draw(np.random.default_rng(0), 1, 0, 2000, 2000)
+    assert (plan.stretch[:2000] == 9).mean() == pytest.approx(0.5, abs=0.04)
+    assert (plan.segment[2000:] == 3).mean() > 0.7
 
 
 def test_a_turned_or_mirrored_mount_is_still_physics():

@@ -16,7 +16,7 @@ BRIEF = [
 ]
 
 
-@pytest.mark.parametrize("model", ["cnn", "motion_cnn", "bilstm", "ica_mlp", "gboost"])
+@pytest.mark.parametrize("model", ["cnn", "motion_cnn", "bilstm", "ica_mlp", "gboost", "gru"])
 def test_it_catches_most_falls_of_people_it_never_saw(cli, untimed, tmp_path, model):
     cli("train", *BRIEF, f"model={model}", *FEW_TREES.get(model, []), "hydra.run.dir=run")
     test = cli("ship", "run", "--json").json["test"]

@@ -148,7 +148,7 @@ def test_a_file_cannot_pull_in_other_files(cli):
 def test_a_copied_run_keeps_its_best_epoch(cli, monkeypatch):
     """Every epoch scores the same here, so the first is the best."""
     monkeypatch.setattr(
-        module.StreamingMetrics, "compute", lambda self: {"objective": torch.tensor(0.5)}
+        module.DetectorModule, "_log_metrics", lambda self, *_: self.log("val/objective", 0.5)
     )
     cli("train", *SMALL, "hydra.run.dir=calm")
     with monkeypatch.context() as patch:

@@ -8,7 +8,6 @@ from pinned import pinned_json
 
 from prefall.cohorts.load import load_cohort
 from prefall.detector.stream import Detector
-from prefall.release import detector_candidate as export
 from prefall.studies.placement.ranking import rank_sites
 from prefall.studies.placement.trials import cut_trials
 from prefall.tasks.perturbation.task import Perturbation
@@ -28,8 +27,7 @@ def test_the_ranking_finds_where_the_response_was_planted(planted):
     assert set(ranking.overall.site[: len(planted)]) == set(planted)
 
 
-def test_the_best_set_ships_as_a_detector_of_several_sites(cli, monkeypatch):
-    monkeypatch.setattr(export, "time_on_arm", lambda path: None)
+def test_the_best_set_ships_as_a_detector_of_several_sites(cli, untimed):
     sites = "[head,left_foot,right_foot]"
     found = cli(
         *("study", "placement", "hydra.run.dir=out", "--json", "own_trials=1", "recipe.every=8"),

@@ -14,7 +14,7 @@ from prefall.studies.placement.site_checks import comparable, site_faults
 from prefall.studies.placement.trials import verdicts
 from prefall.tasks.perturbation.onsets import with_estimated_onsets
 from prefall.training.config import TrialConfig
-from prefall.training.typed import typed
+from prefall.typed import typed
 
 SITES = ["waist", "head", "left_foot", "right_foot", "left_hand", "left_forearm"]
 

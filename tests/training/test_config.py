@@ -13,11 +13,12 @@ from prefall.studies.catalogue import STUDIES
 from prefall.training.config import TrialConfig
 from prefall.training.hydra_app import compose, resolved
 from prefall.training.runs import read_run
-from prefall.training.typed import refuse_unread_keys, typed
+from prefall.training.unread_keys import refuse_unread_keys
+from prefall.typed import typed
 
 CHOICES = [
     f"{path.parent.name}={path.stem}"
-    for group in ("callbacks", "data", "experiment", "logger", "model", "task", "trainer")
+    for group in ("callbacks", "data", "debug", "experiment", "logger", "model", "task", "trainer")
     for path in sorted((CONF / group).glob("[!_]*.yaml"))
     if path.stem not in ("manifest", "own")
 ]
@@ -39,7 +40,7 @@ def test_each_study_has_a_config():
     [
         ("train", "+lr=0.1", "lr"),
         ("train", "+ckpt_path=last.ckpt", "ckpt_path"),
-        ("train", "+scheduler._target_=torch.optim.lr_scheduler.StepLR", "scheduler"),
+        ("train", "+loss.gamma=2", "loss.gamma"),
         ("train", "+data.site=waist", "data.site"),
         ("train", "+data.path=cohort.csv", "data.path"),
         ("train", "+data.split.shuffle=true", "data.split.shuffle"),

@@ -14,9 +14,9 @@ import pytest
 import torch
 from trained import TINY
 
+from prefall.training.hardware import choose_strategy
 from prefall.training.runs import read_run
 from prefall.training.sweep import train
-from prefall.training.trainer import choose_strategy
 
 COMMAND = [sys.executable, "-m", "prefall", "train", *TINY]
 GRID = ["-m", "trainer.max_epochs=4", "model.width=4,8"]
@@ -40,7 +40,7 @@ def test_a_killed_grid_ends_as_an_undisturbed_one(tmp_path, capsys):
     train([*TINY, *GRID, f"hydra.sweep.dir={calm}"])
     kill_when(GRID, killed, "*/checkpoints/best.ckpt")  # between an epoch's two checkpoints
     kill_when(GRID, killed, "*/run.json", count=2)  # as the second trial starts
-    kill_when(GRID, killed, "*/checkpoints/last.ckpt")  # in its second epoch
+    kill_when(GRID, killed, "*/checkpoints/last.ckpt", count=2)  # in its second epoch
     capsys.readouterr()
     train([*TINY, *GRID, f"hydra.sweep.dir={killed}"])
     said = capsys.readouterr().err

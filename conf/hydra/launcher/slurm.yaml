@@ -1,11 +1,12 @@
-# A job array with a job for each trial, sized from the trainer's config.
+# A job for each trial, sized from that trial's own config. Jobs of one size form an array.
 defaults: [submitit_slurm, _self_]
 
+_target_: hydra_plugins.prefall_slurm.SizedSlurmLauncher
 nodes: ${trainer.num_nodes}
 tasks_per_node: ${trainer.devices}
 gpus_per_node: ${prefall_gpus:${trainer.accelerator},${trainer.devices}}
 cpus_per_task: ${prefall_sum:${trainer.threads},${sampling.workers}}
-mem_gb: 4
+mem_gb: ${prefall_product:4,${trainer.devices}}  # on each node
 timeout_min: 120
 max_num_timeout: 10  # a job that runs out of time is requeued this often, and resumes
 array_parallelism: 64

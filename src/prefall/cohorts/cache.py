@@ -8,7 +8,6 @@ a process that has mapped the old one keeps it.
 import glob
 import hashlib
 import json
-import mmap
 import os
 import re
 import struct
@@ -25,6 +24,7 @@ from filelock import FileLock
 import prefall
 from prefall.cohorts.cohort import Cohort, Person
 from prefall.cohorts.fingerprint import Fingerprint
+from prefall.cohorts.mapping import ROW_BYTES, mapped_rows
 from prefall.cohorts.sample_prints import prints_of
 from prefall.errors import PrefallError
 from prefall.files import atomic, to_json
@@ -108,7 +108,7 @@ def _write(
     def put(signal: np.ndarray | None) -> int | None:
         if signal is None:
             return None
-        start = out.tell() // 12
+        start = out.tell() // ROW_BYTES
         out.write(np.ascontiguousarray(signal, dtype="<f4").data)
         return start
 
@@ -159,8 +159,7 @@ def _open(path: Path, state: str) -> Cohort | None:
                 return None
             if _checksum(file, end) != checksum:
                 return None
-            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        samples = np.frombuffer(mapped, "<f4", samples_bytes // 4).reshape(-1, 3)
+            samples = mapped_rows(path, file, samples_bytes // ROW_BYTES)
         recordings = tuple(_view(samples, **json.loads(row)) for row in index["recordings"])
     except (OSError, ValueError, KeyError, TypeError, OverflowError):
         return None

@@ -19,6 +19,7 @@ from prefall.models.stages.filters import Butterworth, Norms
 from prefall.models.stages.guard import Guard
 from prefall.models.stages.motion import Motion
 from prefall.models.stages.posture import Posture
+from prefall.models.stateful import Stateful, carries_state
 from prefall.models.windowed import Windowed
 from prefall.ranges import Count, OpenShare, Positive
 from prefall.tasks.base import Task
@@ -56,8 +57,11 @@ def build_pipeline(model: ModelConfig, task: Task) -> Pipeline:
     inputs = stages[-1].channels if stages else names
     offered = {"channels": len(inputs), "names": inputs, "window": window, "hop": hop}
     network = _instantiate(model.arguments, {**offered, "rate_hz": rate_hz})
+    if not isinstance(network, nn.Module):
+        raise PrefallError(f"{type(network).__name__} is no torch module; name a model's class")
     if not isinstance(network, Network):
-        network = Windowed(network, len(inputs), window, hop)
+        streamed = Stateful if carries_state(network) else Windowed
+        network = streamed(network, len(inputs), window, hop)
     return Pipeline(names, guard, stages, network, model.scaled, model.debounce)
 
 
@@ -109,6 +113,8 @@ def _stages(model: ModelConfig, names: Sequence[str], rate_hz: float, hop: int) 
 
 def _model_class(target: str) -> type:
     try:
+        if ".__main__." in target:  # importing it would run a package's command
+            raise ImportError(target)
         kind = get_class(target)
     except (ImportError, ValueError) as error:
         raise PrefallError(
@@ -122,7 +128,11 @@ def _model_class(target: str) -> type:
 def _instantiate(config: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
     """Unlike Hydra's own, this calls nothing but models: a run's config may be a stranger's."""
     target = config["_target_"]
-    kind = _model_class(target)
+    if isinstance(target, nn.Module):
+        if unused := [key for key in config if key != "_target_"]:
+            raise PrefallError(f"model.{unused[0]} is not a setting of a finished network; drop it")
+        return target
+    kind = _model_class(target) if isinstance(target, str) else target
     accepted = inspect.signature(kind).parameters
     arguments = {key: value for key, value in offered.items() if key in accepted}
     for key, value in config.items():

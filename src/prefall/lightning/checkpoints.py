@@ -7,13 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import pytorch_lightning as pl
 import torch
 from pytorch_lightning.plugins import TorchCheckpointIO
 
 from prefall.errors import PrefallError
 from prefall.files import check_format, write_bytes
-from prefall.lightning.module import CHECKPOINT_FORMAT
 
+WEIGHTS_FORMAT = 1  # a pipeline's state dict alone
+CHECKPOINT_FORMAT = 2  # format 1 lacks the settings, and the people that it was fitted on
 FOLDER = "checkpoints"
 BEST = "best.ckpt"
 LAST = "last.ckpt"
@@ -42,10 +44,16 @@ def remove_from(run_folder: Path) -> None:
         (run_folder / FOLDER).rmdir()
 
 
-def save(content: dict[str, Any], path: Path) -> None:
+def save(content: dict[str, Any], path: Path, version: int = CHECKPOINT_FORMAT) -> None:
     buffer = io.BytesIO()
-    torch.save({**content, "format": CHECKPOINT_FORMAT}, buffer)
+    torch.save({**content, "format": version}, buffer)
     write_bytes(path, buffer.getvalue())
+
+
+def save_module(module: pl.LightningModule, path: Path) -> None:
+    """All that `load_from_checkpoint` needs, without a Trainer's state."""
+    content = {"state_dict": module.state_dict(), "hyper_parameters": dict(module.hparams)}
+    save({**content, "pytorch-lightning_version": pl.__version__}, path)
 
 
 def load(path: Path) -> dict[str, Any]:

@@ -1,12 +1,17 @@
 """The training loss over the scored steps of a batch of crops."""
 
-from dataclasses import dataclass
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, softplus
 
+from prefall.lightning.targets import own_callable
 from prefall.ranges import NotNegative, Share
+from prefall.typed import TARGET
 
 _NEVER = -30.0  # as a logit
 
@@ -23,8 +28,24 @@ class Loss:
     l2: NotNegative = 0.0
     teacher: str | None = None
     teacher_weight: NotNegative = 0.0
+    arguments: Mapping[str, Any] = field(default_factory=dict)  # `_target_`, and its arguments
 
     def __call__(self, logits: Tensor, target: Tensor, weight: Tensor) -> Tensor:
+        """All three are [crops, steps]. A step of weight 0 has no label."""
+        if TARGET not in self.arguments:
+            return self._balanced(logits, target, weight)
+        others = dict(self.arguments)
+        own = own_callable("loss", others.pop(TARGET))
+        if "weight" in inspect.signature(getattr(own, "forward", own)).parameters:
+            return own(logits, target, weight=weight, **others).mean()
+        labelled = weight > 0
+        return own(logits[labelled], target[labelled], **others).mean()
+
+    def own_module(self) -> nn.Module | None:
+        own = self.arguments.get(TARGET)
+        return own if isinstance(own, nn.Module) else None
+
+    def _balanced(self, logits: Tensor, target: Tensor, weight: Tensor) -> Tensor:
         """Events and negative steps count equally, however many steps each has."""
         positive = weight * target
         negative = weight * (1 - target)

@@ -1,147 +1,403 @@
-"""The one LightningModule, for every torch model on every task."""
+"""The one LightningModule, for every model on every task."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pytorch_lightning as pl
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-from prefall.errors import PrefallError
+from prefall.cohorts.cache import digest
+from prefall.cohorts.identity import OWN_IDS_REMEDY, some_of
+from prefall.detector.alarms import alarm_times_s
+from prefall.errors import PrefallError, one_line
+from prefall.files import check_format, write_bytes
+from prefall.lightning import checkpoints, export, settings, suitability
 from prefall.lightning.augment import Augmentation
-from prefall.lightning.crops import Batch
+from prefall.lightning.bridge import Lessons
+from prefall.lightning.build import build_pipeline
+from prefall.lightning.crops import Batch, Shape
 from prefall.lightning.datamodule import CohortDataModule
-from prefall.lightning.loss import Loss, highest_negative
-from prefall.lightning.metric import StreamingMetrics
-from prefall.lightning.muon import Muon
-from prefall.lightning.streams import StreamBatch
-from prefall.models.pipeline import Pipeline
-from prefall.ranges import NotNegative, Positive
-from prefall.tasks.base import Task
+from prefall.lightning.history import History
+from prefall.lightning.loss import highest_negative
+from prefall.lightning.metric import StreamedScores
+from prefall.lightning.mining import HardNegatives
+from prefall.lightning.optimizer import cosine_schedule, total_steps
+from prefall.lightning.recipe import recipe_of
+from prefall.lightning.settings import Group
+from prefall.lightning.streams import StreamBatch, stream
+from prefall.locations import PRETRAINED
+from prefall.models.device import full_precision
+from prefall.progress import log_line
+from prefall.tasks.offline import OfflineTask
+from prefall.tasks.streaming import StreamingTask
 
-CHECKPOINT_FORMAT = 1
-_OPTIMIZERS = {
-    "adamw": torch.optim.AdamW,
-    "muon": Muon,
-    "sgd": torch.optim.SGD,
-    "rprop": torch.optim.Rprop,
-}
-_WARM_SHARE = 0.05
+_HISTORY_KEY = "_extra_state"  # torch's name for it in a state dict
 
 
-@dataclass(frozen=True)
-class OptimizerConfig:
-    """`optimizer` in conf/training.yaml explains the settings."""
+class Prediction(NamedTuple):
+    """One recording through the model. Times are those of each hop's last sample."""
 
-    name: str
-    lr: Positive
-    cosine: bool = False
-    weight_decay: NotNegative = 0.0
-    arguments: Mapping[str, Any] = field(default_factory=dict)  # the optimiser's others
-
-    def __post_init__(self) -> None:
-        if self.name not in _OPTIMIZERS:
-            raise PrefallError(f"optimizer.name is unknown; use {', '.join(_OPTIMIZERS)}")
+    recording: str
+    person: str
+    time_s: np.ndarray
+    score: np.ndarray
+    alarms_s: np.ndarray
 
 
 class DetectorModule(pl.LightningModule):
+    """A detector from raw samples to scores, which trains on a `CohortDataModule`.
+
+    It logs `train/loss` and `val/objective` for each epoch, and `train/step_loss` and `train/lr`
+    by step. Each dict takes any keys of that group in `prefall train`, whose defaults apply to
+    the rest and to whatever is None.
+
+    Args:
+        network: A family's name, or your own torch module or its class; see docs/extending.md.
+        sites: Where the sensors are worn, such as `["waist"]`.
+        rate_hz: Of the samples.
+        task: Its name, or a dict of `name` and any of its settings.
+        model: A dict, such as `{"width": 16, "hop_s": 0.04}`.
+        lr: The highest learning rate, which the learning-rate finder can set.
+        optimizer: A dict, a name such as `muon`, or a callable that takes the parameters.
+        scheduler: A callable that takes the optimiser, in place of the cosine. In a dict, it is
+            `_target_`, beside `interval` and `monitor`.
+        loss: A dict, or a callable that takes logits, targets and, if it names it, `weight`.
+        augment: A dict.
+        teacher: A trained module with the same hop, whose scores this one also imitates.
+        seed: Of the first weights and all draws. None follows torch's, as `seed_everything` set it.
+
+    Raises:
+        PrefallError: If a setting is unknown or out of range.
+    """
+
     def __init__(
         self,
-        pipeline: Pipeline,
-        task: Task,
-        data: CohortDataModule,
-        augment: Augmentation,
-        loss: Loss,
-        optimizer: OptimizerConfig,
-        every: int = 1,
-        teacher: Pipeline | None = None,
+        network: str | nn.Module | Callable[..., nn.Module] = "cnn",
+        sites: str | Sequence[str] | None = None,
+        rate_hz: float | None = None,
+        task: str | Group = "preimpact",
+        *,
+        model: Group | None = None,
+        lr: float | None = None,
+        optimizer: str | Group | Callable[..., Any] | None = None,
+        scheduler: Group | Callable[..., Any] | None = None,
+        loss: Group | Callable[..., Tensor] | None = None,
+        augment: Group | None = None,
+        teacher: "DetectorModule | None" = None,
+        seed: int | None = None,
     ) -> None:
-        """The loss is taken at each `every`-th step, as neighbouring windows say much the same."""
         super().__init__()
-        self.pipeline = pipeline
-        self.teacher = teacher and teacher.requires_grad_(False)
-        self.metrics = StreamingMetrics(data.validation, task)
-        self._data = data
-        self.augment = augment
-        self._loss = loss
-        self._optimizer = optimizer
-        self._every = every
-        self._start_tally()
+        groups = {"optimizer": optimizer, "scheduler": scheduler, "loss": loss, "augment": augment}
+        self._settings, stored = recipe_of(network, sites, rate_hz, task, model, lr, groups)
+        self._seed = settings.torchs_seed() if seed is None else seed
+        self.save_hyperparameters({**stored, "seed": self._seed})
+        self.task = self._settings.task_for_sensors()
+        with torch.random.fork_rng([], enabled=seed is not None):
+            if seed is not None:
+                torch.default_generator.manual_seed(seed)
+            self.pipeline = build_pipeline(self._settings.model, self.task)
+            self._random_state = torch.get_rng_state()  # from which `learn` draws on
+        if teacher:
+            suitability.check_teacher(teacher.pipeline, teacher.task, self.pipeline, self.task)
+        self.teacher = teacher.pipeline.requires_grad_(False) if teacher else None
+        self.own_loss = self._settings.loss.own_module()  # so that it follows to the device
+        self.history = History()
+        self._inherited = teacher.history if teacher else History()
+        self._augment = self._settings.augment if self.task.streams else Augmentation()
+        self._every = self._settings.model.train_every if self.task.streams else 1
+        pipelines = [self.pipeline, self.teacher or self.pipeline]
+        self._shape = Shape.of(pipelines, self.task.rate_hz, 1 + self._augment.stretch)
 
-    def _start_tally(self) -> None:
-        # Kept on the device and in place: a copy would stall each step, and a list of small
-        # tensors fragments the heap. The last peak is the events', whose segment is -1.
-        self._peaks = torch.full((len(self._data.crops) + 1,), math.nan, device=self.device)
-        self._loss_sum = torch.zeros((), device=self.device)
-        self._steps = 0
+    @classmethod
+    def pretrained(cls, name: str = "reference", **changes: Any) -> Self:
+        """Load the weights of a detector that ships with prefall.
 
-    def on_train_epoch_start(self) -> None:
-        self._start_tally()
-        seed = np.random.SeedSequence([self._data.seed, self.current_epoch, self.global_rank])
-        torch.manual_seed(int(seed.generate_state(1)[0]))
+        Args:
+            name: `reference`.
+            changes: Arguments of the constructor to replace, such as `lr`.
 
-    def training_step(self, batch: Batch, index: int) -> Tensor:
-        shape = self._data.crops.shape
-        every = self._every
-        with torch.autocast(self.device.type, enabled=False):
-            x, target, weight, segment = self.augment(batch, self.pipeline.channels, shape)
-        at = slice(shape.hop - 1, None, shape.hop * every)
-        target = target[:, at]
-        weight = weight[:, at]
-        logits = self.pipeline.logits(x, shape.first, every).float()
-        loss = self._loss(logits, target, weight) + self._loss.penalty(self.pipeline.network)
-        if self.teacher:
-            teacher_logits = self.teacher.eval().logits(x, shape.first, every).float()
-            loss = loss + self._loss.imitation(logits, teacher_logits)
-        self._peaks[segment] = highest_negative(logits.detach(), target, weight)
-        self._loss_sum += loss.detach()
-        self._steps += 1
-        return loss
+        Returns:
+            The module, ready to fine-tune or to score.
+        """
+        if name not in PRETRAINED:
+            raise PrefallError(f"'{name}' does not ship; use {', '.join(PRETRAINED)}")
+        return cls.load_from_checkpoint(PRETRAINED[name], "cpu", **changes)
 
-    def on_validation_start(self) -> None:
-        if not self._steps:
-            return
-        self._epoch_loss = float(self.trainer.strategy.reduce(self._loss_sum / self._steps))
-        if not math.isfinite(self._epoch_loss):
-            raise PrefallError(
-                f"the loss became {self._epoch_loss} in epoch {self.current_epoch + 1}; lower "
-                "optimizer.lr, or look for damaged recordings with 'prefall data check'"
-            )
-        peaks = self._peaks[:-1].sigmoid().cpu().numpy()
-        np.copyto(self._data.crops.hardness, peaks, where=~np.isnan(peaks))
+    @classmethod
+    def load_from_checkpoint(cls, checkpoint_path: Any, *options: Any, **changes: Any) -> Self:
+        """As Lightning's, but nothing is unpickled, whatever the path."""
+        changes.setdefault("weights_only", True)
+        return super().load_from_checkpoint(checkpoint_path, *options, **changes)
 
-    def validation_step(self, batch: StreamBatch, index: int) -> None:
-        # The detector file runs in float32, so its metrics are taken in float32.
-        with torch.autocast(self.device.type, enabled=False):
-            self.metrics.update(self.pipeline(batch.x), batch.stretch)
+    @property
+    def lr(self) -> float:
+        """The highest learning rate of the next `fit`."""
+        return self.hparams["lr"]
 
-    def on_validation_epoch_end(self) -> None:
-        metrics = {f"val/{name}": float(value) for name, value in self.metrics.compute().items()}
-        self.metrics.reset()
-        self.log_dict({**metrics, "train/loss": getattr(self, "_epoch_loss", math.nan)})
+    @lr.setter
+    def lr(self, value: float) -> None:
+        self.hparams["lr"] = float(value)
+
+    def forward(self, samples: Tensor) -> Tensor:
+        """Score raw samples, from switch-on.
+
+        Args:
+            samples: [n, time, channels], oldest first, in m/s² and rad/s.
+
+        Returns:
+            [n, hops], from 0 to 1. The warm-up and the silence are left to the detector file.
+        """
+        channels = len(self.task.channels)
+        if samples.ndim != 3 or samples.shape[2] != channels:
+            raise PrefallError(f"samples of {list(samples.shape)}; give [n, time, {channels}]")
+        return self.pipeline(samples.transpose(1, 2))
+
+    def export(
+        self,
+        path: str | Path,
+        data: CohortDataModule,
+        false_alarms_per_hour: float | None = None,
+        compute_budget_ms: float | None = None,
+    ) -> export.Exported[Any]:
+        """Write the ONNX file, as `prefall ship` does, once it has passed the parity check.
+
+        Args:
+            path: Of the file.
+            data: Its validation people set the threshold and check parity.
+            false_alarms_per_hour: The budget for the threshold. None takes the task's.
+            compute_budget_ms: The deadline of a call. None is one hop.
+
+        Returns:
+            `validation`, as `prefall.score` gives it; `parity`, the largest difference of a
+            score; and `timing` on ARM or its emulator, or None without either.
+
+        Raises:
+            PrefallError: If the file's scores differ from the module's. Nothing is then written.
+        """
+        suitability.check_data(data, self.task)
+        suitability.check_budgets(self.task, false_alarms_per_hour, compute_budget_ms)
+        self._warn_if_trained_on_validation_people(data)
+        history = self.history + History(val=data._history().val, simulated=data.cohort.simulated)
+        model = self._settings.model
+        identity = digest(dict(self.hparams))[:10]
+        origin = export.Origin(
+            str(path), model.name, history.fitted, identity, history.simulated, export.versions()
+        )
+        recordings = data.recordings("val")
+        exported: export.Exported[Any]
+        if isinstance(self.task, OfflineTask):
+            exported = export.offline_file(self.pipeline, self.task, origin, recordings)
+        else:
+            assert isinstance(self.task, StreamingTask)
+            exporter = export.DetectorExporter(self.pipeline, self.task, origin, compute_budget_ms)
+            timing = exporter.time()
+            exported = exporter.export(recordings, timing, model.threshold, false_alarms_per_hour)
+        write_bytes(Path(path).expanduser(), exported.file)
+        for warning in exported.warnings:
+            log_line(f"warning: {path}: {one_line(warning)}")
+        return exported
+
+    # Before the first step.
+
+    @property
+    def _descends(self) -> bool:
+        return any(parameter.requires_grad for parameter in self.pipeline.parameters())
+
+    def setup(self, stage: str) -> None:
+        """Check that the data suits, and before a first `fit`, fit all that has no gradient."""
+        suitability.check_trainer(self.trainer)
+        data = self._data
+        suitability.check_data(data, self.task)
+        if stage == "fit":
+            self._learn(data)
+        else:
+            data._serve(self._shape, self._seed, training=False)
+
+    def _learn(self, data: CohortDataModule) -> None:
+        """Fit the scaling and ICA, unless an earlier fit has; and trees, whole."""
+        data._serve(self._shape, self._seed, training=True)
+        is_new = not self.history.train.names
+        lessons = Lessons(self.pipeline.cpu(), data, self._augment, self._every, is_new)
+        with torch.random.fork_rng([]):
+            torch.set_rng_state(self._random_state)
+            self.pipeline.network.learn(lessons)
+        self.history += self._inherited + data._history()
+
+    def on_fit_start(self) -> None:
+        """A resumed checkpoint has by now brought its own history."""
+        self._warn_if_trained_on_validation_people(self._data)
+        self.history += self._data._history()
+
+    def configure_callbacks(self) -> list[pl.Callback]:
+        """Add mining, unless the Trainer has it."""
+        callbacks = self.trainer.callbacks  # type: ignore[attr-defined]
+        return [] if any(isinstance(c, HardNegatives) for c in callbacks) else [HardNegatives()]
 
     def configure_optimizers(self) -> Any:
-        config = self._optimizer
-        kind = _OPTIMIZERS[config.name]
-        settings = {"lr": config.lr, **config.arguments}
-        if kind is not torch.optim.Rprop:
-            settings["weight_decay"] = config.weight_decay
-        optimizer = kind([p for p in self.parameters() if p.requires_grad], **settings)
-        if not config.cosine:
+        """Build the optimiser, with a schedule that ends when this Trainer will."""
+        if not self._descends:  # Lightning counts steps, and saves checkpoints, by an optimiser
+            return torch.optim.SGD([torch.zeros(())])
+        config = self._settings
+        learning = (parameter for parameter in self.parameters() if parameter.requires_grad)
+        optimizer = config.optimizer.build(learning, self.lr)
+        data = self._data
+        assert data.crops is not None
+        batches = data.sampling.batches_per_epoch(len(data.crops), self.trainer.world_size)
+        steps = total_steps(self.trainer, batches)
+        if config.scheduler:
+            schedule = config.scheduler.build(optimizer, steps)
+        elif config.optimizer.cosine:
+            schedule = cosine_schedule(optimizer, self.trainer, steps)
+        else:
             return optimizer
-        total = (self.trainer.max_epochs or 1) * self._data.batches_per_epoch(
-            self.trainer.world_size
-        )
+        return {"optimizer": optimizer, "lr_scheduler": schedule}
 
-        def share(step: int) -> float:
-            done = min((step + 1) / total, 1)
-            return min(done / _WARM_SHARE, 0.01 + 0.99 * math.cos(done * math.pi / 2) ** 2)
+    # Training.
 
-        schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, share)
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+    def on_train_epoch_start(self) -> None:
+        """Seed by the epoch, so that a resumed run repeats an undisturbed one."""
+        seed = np.random.SeedSequence([self._seed, self.current_epoch, self.global_rank])
+        torch.manual_seed(int(seed.generate_state(1)[0]))
+
+    def training_step(self, batch: Batch, index: int) -> dict[str, Tensor] | None:
+        """Augment the crops, and take the loss at their scored hops."""
+        if not self._descends:  # trees or a rule, which have only to be validated
+            self.trainer.should_stop = True
+            return None
+        shape = self._shape
+        with full_precision(self.device):
+            x, target, weight, _ = self._augment(batch, self.pipeline.channels, shape)
+        # Neighbouring windows say much the same, so a model may skip some.
+        at = slice(shape.hop - 1, None, shape.hop * self._every)
+        target = target[:, at]
+        weight = weight[:, at]
+        logits = self.pipeline.logits(x, shape.first, self._every).to(x.dtype)
+        criterion = self._settings.loss
+        loss = criterion(logits, target, weight) + criterion.penalty(self.pipeline.network)
+        if self.teacher:
+            teacher_logits = self.teacher.eval().logits(x, shape.first, self._every).to(x.dtype)
+            loss = loss + criterion.imitation(logits, teacher_logits)
+        self._log_step(loss.detach(), len(x))
+        return {"loss": loss, "peaks": highest_negative(logits.detach(), target, weight)}
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        """At `max_steps`, Lightning would stop without validating, and so keep no checkpoint."""
+        if 0 < self.trainer.max_steps <= self.global_step:
+            self.trainer.should_stop = True
+
+    def _log_step(self, loss: Tensor, crops: int) -> None:
+        self.log("train/loss", loss, on_step=False, on_epoch=True, sync_dist=True, batch_size=crops)
+        self.log("train/step_loss", loss, prog_bar=True)
+        # Filled on the device: a float would be copied there, and the step would wait for it.
+        lr = self.trainer.optimizers[0].param_groups[0]["lr"]
+        self.log("train/lr", torch.full_like(loss, lr))
+
+    # Streaming whole recordings.
+
+    def on_validation_start(self) -> None:
+        """Make room for every recording's scores."""
+        self._streamed = StreamedScores(self.trainer.val_dataloaders.dataset)  # type: ignore[union-attr]
+
+    def validation_step(self, batch: StreamBatch, index: int) -> None:
+        """Stream some recordings, in float32 as the detector file will."""
+        self._streamed.update(self.pipeline(batch.x), batch.stretch)
+
+    test_step = validation_step
+
+    def on_validation_epoch_end(self) -> None:
+        """Log the task's metrics over the recordings that were streamed."""
+        recordings, traces = self._streamed.traces()
+        if not self.trainer.sanity_checking:
+            self._log_metrics("val", self.task.metrics(recordings, traces))
+
+    def on_test_start(self) -> None:
+        """Choose the threshold, and refuse test people whom the module knows."""
+        data = self._data
+        if seen := self.history.fitted.among(data.cohort.of(data.split.test)):
+            raise PrefallError(
+                f"this module was fitted on the test people {some_of(seen)}, so their figures "
+                f"would flatter it; keep its split, test on another cohort, or {OWN_IDS_REMEDY}"
+            )
+        self._threshold = self._validation_threshold()
+        self._streamed = StreamedScores(self.trainer.test_dataloaders.dataset)  # type: ignore[union-attr]
+
+    def on_test_epoch_end(self) -> None:
+        """Log the task's summary at the validation people's threshold."""
+        recordings, traces = self._streamed.traces()
+        self._log_metrics("test", self.task.test_metrics(recordings, traces, self._threshold))
+
+    def on_predict_start(self) -> None:
+        """Choose the threshold."""
+        self._threshold = self._validation_threshold()
+
+    def predict_step(self, batch: StreamBatch, index: int) -> Prediction:
+        """Give one recording's scores, and its alarms at the validation people's threshold."""
+        streams = self.trainer.predict_dataloaders.dataset  # type: ignore[union-attr]
+        recording, trace = streams.trace_of(self.pipeline(batch.x), batch.stretch)
+        alarms_s = alarm_times_s(trace, self._threshold)
+        return Prediction(recording.name, recording.person, trace.time_s, trace.score, alarms_s)
+
+    def _validation_threshold(self) -> float:
+        """Chosen anew, since the weights may have moved on from the last validation."""
+        if (fixed := self._settings.model.threshold) is not None:
+            return fixed
+        recordings = self._data.recordings("val")
+        traces = stream(self.pipeline, recordings, self.task)
+        return self.task.metrics(recordings, traces)["threshold"]
+
+    def _log_metrics(self, stage: str, metrics: dict[str, float]) -> None:
+        for name, value in metrics.items():
+            # Every rank has the same value. Their maximum, unlike their mean, is exactly that.
+            shown = name == "objective"
+            if not math.isnan(value):
+                self.log(f"{stage}/{name}", float(value), shown, sync_dist=True, reduce_fx="max")
+
+    def _warn_if_trained_on_validation_people(self, data: CohortDataModule) -> None:
+        if seen := self.history.train.among(data.cohort.of(data.split.val)):
+            log_line(
+                f"warning: this module was trained on the validation people {some_of(seen)}, "
+                "so its validation figures and its threshold flatter it"
+            )
+
+    @property
+    def _data(self) -> CohortDataModule:
+        data = self.trainer.datamodule  # type: ignore[attr-defined]
+        if not isinstance(data, CohortDataModule):
+            raise PrefallError(
+                "a DetectorModule needs a CohortDataModule, and not its loaders; "
+                "call trainer.fit(model, data)"
+            )
+        return data
+
+    # Checkpoints.
+
+    def get_extra_state(self) -> Tensor:
+        """Put the people whom it was fitted on into its state dict."""
+        return self.history.as_tensor()
+
+    def set_extra_state(self, state: Tensor) -> None:
+        """Take them from a state dict."""
+        self.history = History.from_tensor(state)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint["format"] = CHECKPOINT_FORMAT
+        """Mark its format."""
+        checkpoint["format"] = checkpoints.CHECKPOINT_FORMAT
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Check its format, and leave out a teacher that this module does not have."""
+        check_format(checkpoint, "the checkpoint", "prefall's", checkpoints.CHECKPOINT_FORMAT)
+        weights = checkpoint["state_dict"]
+        if checkpoint["format"] == 1:
+            if self._trainer is None:
+                raise PrefallError(
+                    "the checkpoint has format 1, which holds no settings; finish its run with "
+                    "'prefall train', and load the detector.ckpt that 'prefall ship' writes"
+                )
+            weights[_HISTORY_KEY] = self.get_extra_state()
+        absent = tuple(f"{n}." for n in ("teacher", "own_loss") if getattr(self, n) is None)
+        for key in [key for key in weights if key.startswith(absent)]:
+            del weights[key]

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from prefall.lightning.crops import Batch, Shape
+from prefall.models.device import constant
 from prefall.signals.recording import GRAVITY_MPS2
 
 _FLIPPED_IN_A_MIRROR = ("acc_y", "gyr_x", "gyr_z")
@@ -121,8 +122,9 @@ class Remount(Transform):
         matrix = self._turned(x, channels)
         twins = [_other_side(name) for name in channels]
         if self.mirror_share and set(twins) == set(channels):
-            signs = x.new_tensor([-1 if n.endswith(_FLIPPED_IN_A_MIRROR) else 1 for n in channels])
-            mirrored = (matrix * signs)[:, :, [channels.index(name) for name in twins]]
+            signs = [-1 if name.endswith(_FLIPPED_IN_A_MIRROR) else 1 for name in channels]
+            flipped = matrix * constant(signs, x.device, x.dtype)
+            mirrored = flipped[:, :, _indices(x, channels, twins)]
             matrix = torch.where(_chance(x, self.mirror_share), mirrored, matrix)
         matrix = matrix * (1 + self.gain * _uniform(x, len(x), len(channels), 1))
         return batch._replace(x=matrix @ x)
@@ -133,11 +135,12 @@ class Remount(Transform):
             axis = torch.nn.functional.normalize(torch.randn(len(x), 1, 3, device=x.device), dim=2)
             turn = _rotations(axis, self.rotation_deg)
             if self.yaw_deg:
-                turn = turn @ _rotations(x.new_tensor([0, 0, 1]).expand_as(axis), self.yaw_deg)
+                vertical = constant([0, 0, 1], x.device, x.dtype).expand_as(axis)
+                turn = turn @ _rotations(vertical, self.yaw_deg)
             for sensor in ("acc", "gyr"):
                 names = [f"{site}.{sensor}_{axis}" for axis in "xyz"]
                 if set(names) <= set(channels):
-                    at = torch.tensor([channels.index(name) for name in names], device=x.device)
+                    at = _indices(x, channels, names)
                     matrix[:, at[:, None], at] = turn
         return matrix
 
@@ -200,7 +203,11 @@ def _chance(x: Tensor, share: float) -> Tensor:
 
 
 def _is_gyr(x: Tensor, channels: Sequence[str]) -> Tensor:
-    return torch.tensor([".gyr_" in name for name in channels], device=x.device)[:, None]
+    return constant([".gyr_" in name for name in channels], x.device, torch.bool)[:, None]
+
+
+def _indices(x: Tensor, channels: Sequence[str], names: Sequence[str]) -> Tensor:
+    return constant([channels.index(name) for name in names], x.device, torch.int64)
 
 
 def _other_side(name: str) -> str:
@@ -225,6 +232,7 @@ def _direction_of_acc(x: Tensor, channels: Sequence[str], during: Tensor) -> Ten
     """Each accelerometer's mean as a unit vector, [crops, channels, 1]; zero for a gyroscope."""
     total = x @ during.float()[..., None]
     sensors = [name[:-1] for name in channels]
-    same_acc = x.new_tensor([[a == b and ".acc_" in a for a in sensors] for b in sensors])
+    pairs = [[a == b and ".acc_" in a for a in sensors] for b in sensors]
+    same_acc = constant(pairs, x.device, x.dtype)
     length = (same_acc @ total.square()).sqrt().clamp(min=1e-6)
     return total * same_acc.diagonal()[:, None] / length

@@ -141,18 +141,19 @@ class Graph:
         # Gather pays for each index, so it takes whole rows.
         return self.op("Flatten", self.op("Gather", self.op("Reshape", joined, [-1, channels]), at))
 
-    def inline(self, model: onnx.ModelProto, x: str) -> str:
-        """Apply another model, of one input and one output, to `x`."""
+    def inline(self, model: onnx.ModelProto, *inputs: str) -> list[str]:
+        """Apply another model to `inputs`, and give its outputs."""
         graph = onnx.compose.add_prefix(model, f"{self.name()}_").graph
         for tensor in graph.initializer:
             self._constants[tensor.name,] = tensor
-        self._nodes.append(helper.make_node("Identity", [x], [graph.input[0].name]))
+        for given, taken in zip(inputs, graph.input, strict=True):
+            self._nodes.append(helper.make_node("Identity", [given], [taken.name]))
         for node in graph.node:
             # The exporter notes source paths and stack traces here.
             del node.metadata_props[:]
             node.ClearField("doc_string")
             self._nodes.append(node)
-        return graph.output[0].name
+        return [output.name for output in graph.output]
 
     def finish(
         self,

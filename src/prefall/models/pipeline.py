@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from prefall.models.device import full_precision
 from prefall.models.graph import Graph
 from prefall.models.parts import Network, Stage
 from prefall.models.stages.guard import Guard
@@ -56,7 +57,8 @@ class Pipeline(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         inputs, good = self._inputs(x)
-        score = torch.sigmoid(self.network(inputs).float())
+        with full_precision(x.device):
+            score = torch.sigmoid(self.network(inputs).float())
         if self.debounce > 1:
             recent = nn.functional.pad(score, (self.debounce - 1, 0))
             score = recent.unfold(1, self.debounce, 1).amin(2)
@@ -97,7 +99,7 @@ class Pipeline(nn.Module):
         x = x[..., : x.shape[-1] // self.hop * self.hop]
         good = None
         # Filters and integrals need all of float32, whatever precision the network trains in.
-        with torch.no_grad(), torch.autocast(x.device.type, enabled=False):
+        with torch.no_grad(), full_precision(x.device):
             if self.guard:
                 x, good = self.guard(x)
             x = self.stages(x)

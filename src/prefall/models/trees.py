@@ -112,6 +112,8 @@ class Trees(WindowLearner):
                 return self.value.take(node).sum(1) + self.offset
 
     def forward(self, windows: Tensor) -> Tensor:
+        if not len(self.roots):
+            raise PrefallError("these trees have not been grown; fit the module first")
         features = torch.from_numpy(self.features(windows.cpu().numpy()))
         return self.logits(features.to(windows.device))
 

@@ -1,16 +1,11 @@
 """Streaming a model that knows only windows: [n, window, channels] to n logits."""
 
-import contextlib
-import io
-import logging
-import warnings
-
-import onnx
 import torch
 from torch import Tensor, nn
 
-from prefall.errors import PrefallError, one_line
-from prefall.models.graph import OPSET, Graph
+from prefall.errors import PrefallError
+from prefall.models.conversion import converted
+from prefall.models.graph import Graph
 from prefall.models.parts import Network, Training, WindowLearner
 
 _WINDOWS_AT_ONCE = 2048
@@ -60,28 +55,10 @@ class Windowed(Network):
     def emit(self, graph: Graph, x: str) -> str:
         taps = graph.taps(x, self.width, self.window, rows_per_step=self.hop)
         windows = graph.op("Reshape", taps, [-1, self.window, self.width])
-        emit = getattr(self.model, "emit", None)
-        logits = emit(graph, windows) if emit else graph.inline(self._converted(), windows)
-        return graph.op("Reshape", logits, [-1, 1])
-
-    def _converted(self) -> onnx.ModelProto:
-        logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+        if emit := getattr(self.model, "emit", None):
+            return graph.op("Reshape", emit(graph, windows), [-1, 1])
         example = torch.zeros(3, self.window, self.width)  # a batch of one would fix the size
-        try:
-            with warnings.catch_warnings(), contextlib.redirect_stderr(io.StringIO()):
-                warnings.simplefilter("ignore")
-                program = torch.onnx.export(
-                    self.model,
-                    (example,),
-                    dynamic_shapes=({0: torch.export.Dim.DYNAMIC},),
-                    opset_version=OPSET,
-                    verbose=False,
-                )
-        except torch.onnx.OnnxExporterError as error:
-            cause = one_line(error.__cause__ or error)[:200]
-            raise PrefallError(
-                f"{type(self.model).__name__}: torch cannot export it to ONNX ({cause}); "
-                "use operators that export, and do not branch on the data or the batch size"
-            ) from error
-        assert program is not None
-        return program.model_proto
+        any_batch = ({0: torch.export.Dim.DYNAMIC},)
+        model = converted(self.model, (example,), type(self.model).__name__, any_batch)
+        (logits,) = graph.inline(model, windows)
+        return graph.op("Reshape", logits, [-1, 1])

@@ -4,24 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic
 
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
 from prefall.cohorts.cohort import Cohort
 from prefall.devices.bench import Timing
-from prefall.errors import PrefallError
+from prefall.lightning.export import Exported, Origin, Scores
 from prefall.signals.recording import Recording
 from prefall.tasks.base import Task
 from prefall.tasks.cards import Card
 from prefall.training.runs import Run
-
-PARITY = 1e-4
-
-# Some recordings' scores, judged. It has `recordings` and `by_person()`, and two can be added.
-Scores = TypeVar("Scores")
 
 
 @dataclass(frozen=True)
@@ -31,14 +25,6 @@ class ShipOptions:
     false_alarms_per_hour: float | None = None
     compute_budget_ms: float | None = None
     against: Path | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Exported(Generic[Scores]):
-    file: bytes
-    validation: Scores
-    parity: float  # the largest difference of a score from the trained model's
-    timing: Timing | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +44,14 @@ class Candidate(ABC, Generic[Scores]):
         self.run = run
         self.options = options
         self.pipeline = run.pipeline()
+        self.origin = Origin(
+            source=str(run.folder),
+            model=run.config.model.name,
+            fitted=run.fitted,
+            config_hash=run.config_hash,
+            simulated=run.simulated,
+            versions=run.versions,
+        )
 
     @staticmethod
     @abstractmethod
@@ -81,14 +75,3 @@ class Candidate(ABC, Generic[Scores]):
 
     def write_for_device(self, shipped: Exported[Scores], file: Path) -> None:
         """Add beside `file` whatever a device needs to check it."""
-
-    def require_parity(self, differences: np.ndarray) -> float:
-        """The largest difference between the exported scores and the trained model's."""
-        gap = float(np.abs(differences).max())
-        if not gap <= PARITY:
-            raise PrefallError(
-                f"{self.run.folder}: the exported scores differ from the trained model's by "
-                f"{gap:.2g}, over {PARITY:g}, so nothing was shipped; see 'Parity' in "
-                "docs/training.md for the causes"
-            )
-        return gap

@@ -4,8 +4,8 @@ import pandas as pd
 from markupsafe import Markup
 
 from prefall.devices.bench import Timing
-from prefall.devices.emulator import HOW_TO_GET_EMULATOR
-from prefall.release.candidate import Exported, Findings
+from prefall.lightning.export import Exported
+from prefall.release.candidate import Findings
 from prefall.release.comparison import Comparison
 from prefall.release.outcomes import outcome_tables
 from prefall.reports import kit
@@ -53,23 +53,10 @@ def detector_findings(
         cards=cards,
         warnings=[
             *shown.summary.warnings(),
-            *_file_warnings(shipped),
+            *shipped.warnings,
             *(comparison.warnings if comparison else ()),
         ],
     )
-
-
-def _file_warnings(shipped: Exported[Scored]) -> list[str]:
-    info = shipped.validation.info
-    warnings = []
-    if info.false_alarm_budget_per_hour is not None:
-        warnings += shipped.validation.tradeoff.budget_warnings(info.false_alarm_budget_per_hour)
-    if shipped.timing is None:
-        warnings.append(
-            f"ARM was not timed, so the deadline is unknown and the whole budget of "
-            f"{info.compute_budget_ms:g} ms is charged to each alarm; {HOW_TO_GET_EMULATOR}"
-        )
-    return warnings
 
 
 def _deadline_card(timing: Timing | None) -> Card:

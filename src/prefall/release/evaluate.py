@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from prefall.cohorts.identity import OWN_IDS_REMEDY, people_called, some_of
+from prefall.cohorts.selection import DataConfig, cohort_from_config
 from prefall.detector.stream import Detector
 from prefall.errors import PrefallError
 from prefall.files import write_csv
@@ -13,9 +14,9 @@ from prefall.release.outcomes import every_outcome_file, outcome_files, outcome_
 from prefall.reports import kit
 from prefall.tasks.registry import task_of
 from prefall.tasks.scored import Scored, score
-from prefall.training.cohort import DataConfig, cohort_from_config
 from prefall.training.hydra_app import compose, config_errors, resolved
-from prefall.training.typed import refuse_unread_keys, typed
+from prefall.training.unread_keys import refuse_unread_keys
+from prefall.typed import typed
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from prefall.cohorts.cohort import Cohort
 from prefall.devices.bench import Timing
 from prefall.errors import PrefallError
-from prefall.lightning.streams import stream
-from prefall.models.export import export_offline
-from prefall.release.candidate import Candidate, Exported, Findings, ShipOptions
+from prefall.lightning.export import Exported, offline_file
+from prefall.release.candidate import Candidate, Findings, ShipOptions
 from prefall.release.outcomes import PEOPLE
 from prefall.reports import kit
 from prefall.signals.recording import Recording
@@ -32,21 +29,8 @@ class OfflineCandidate(Candidate[OfflineScores]):
         return [PEOPLE]
 
     def export(self, cohort: Cohort, timing: Timing | None) -> Exported[OfflineScores]:
-        run = self.run
-        metadata = self._task.file_metadata(
-            trained_on=run.fitted.by_cohort(),
-            model=run.config.model.name,
-            config_hash=run.config_hash,
-            simulated=run.simulated,
-            versions=run.versions,
-        )
-        file = export_offline(self.pipeline, metadata)
-        recordings = cohort.of(run.split["val"]).recordings
-        validation = self.score(file, recordings)
-        traces = stream(self.pipeline, recordings, self._task)
-        trained = np.concatenate(self._task.scores(recordings, traces))
-        differences = np.concatenate(validation.scores) - trained
-        return Exported(file, validation, self.require_parity(differences[~np.isnan(trained)]))
+        recordings = cohort.of(self.run.split["val"]).recordings
+        return offline_file(self.pipeline, self._task, self.origin, recordings)
 
     def score(self, file: bytes, recordings: Sequence[Recording]) -> OfflineScores:
         return self._task.score_file(file, recordings)

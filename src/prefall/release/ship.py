@@ -12,9 +12,11 @@ from prefall.cohorts.cohort import Cohort
 from prefall.devices.bench import Timing
 from prefall.errors import PrefallError
 from prefall.files import write_bytes, write_csv
+from prefall.lightning import checkpoints
+from prefall.lightning.export import Exported
 from prefall.outputs import Outputs
 from prefall.progress import log_line
-from prefall.release.candidate import Candidate, Exported, ShipOptions
+from prefall.release.candidate import Candidate, ShipOptions
 from prefall.release.contest import Contest, verified_cohort
 from prefall.release.detector_candidate import GOLDEN, DetectorCandidate
 from prefall.release.detector_findings import CHANGES
@@ -22,11 +24,11 @@ from prefall.release.looks import Looks
 from prefall.release.offline_candidate import OfflineCandidate
 from prefall.release.outcomes import every_outcome_file
 from prefall.release.ship_report import Shipment, write_ship_report
-from prefall.training.config import WandbLogging
-from prefall.training.loggers import log_model, log_table, trial_logger
+from prefall.training.loggers import log_shipment
 from prefall.training.runs import Run
 
 DETECTOR = "detector.onnx"
+WEIGHTS = "detector.ckpt"
 REPORT = "report.html"
 
 
@@ -82,6 +84,7 @@ def ship(contest: Contest, options: ShipOptions, out: Path | None = None) -> Shi
     )
     with outputs.writing() as staging:
         write_bytes(staging / DETECTOR, shipped.file)
+        checkpoints.save_module(run.module(), staging / WEIGHTS)
         candidate.write_for_device(shipped, staging / DETECTOR)
         for fold, exported in folds.items() if len(folds) > 1 else ():
             write_bytes(staging / _fold_file(fold), exported.file)
@@ -90,18 +93,16 @@ def ship(contest: Contest, options: ShipOptions, out: Path | None = None) -> Shi
         write_ship_report(staging / REPORT, shipment)
     if folds:
         looks.add_one()
-    if isinstance(run.config.logger, WandbLogging):
-        with trial_logger(run, shipment.out, contest.folder.resolve().name, "ship") as logger:
-            log_model(logger, shipment.out / DETECTOR)
-            people = (test or shipped.validation).by_person()
-            log_table(logger, "test_people" if folds else "people", people)
+    people = (test or shipped.validation).by_person()
+    table_name = "test_people" if folds else "people"
+    log_shipment(run, shipment.out / DETECTOR, contest.folder.resolve().name, table_name, people)
     return shipment
 
 
 def _outputs(
     contest: Contest, kind: type[Candidate[Any]], options: ShipOptions, out: Path
 ) -> Outputs:
-    names = [DETECTOR, REPORT, *kind.file_names(contest.task, options)]
+    names = [DETECTOR, WEIGHTS, REPORT, *kind.file_names(contest.task, options)]
     folds = {_fold_file(run) for group in contest.repeats for run in group if run.split["test"]}
     return Outputs(
         "ship",

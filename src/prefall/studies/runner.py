@@ -21,7 +21,8 @@ from prefall.reports import kit
 from prefall.studies.catalogue import STUDIES
 from prefall.studies.study import StudyResult
 from prefall.training.hydra_app import config_errors, job_folder, resolved, run_app
-from prefall.training.typed import refuse_unread_keys, typed
+from prefall.training.unread_keys import refuse_unread_keys
+from prefall.typed import typed
 
 FORMAT = 1
 

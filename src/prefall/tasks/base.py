@@ -73,6 +73,12 @@ class Task(ABC):
     def metrics(self, recordings: Sequence[Recording], traces: Sequence[Trace]) -> dict[str, float]:
         """Among them are the `threshold` chosen, and `objective`, which is better when higher."""
 
+    def test_metrics(
+        self, recordings: Sequence[Recording], traces: Sequence[Trace], threshold: float
+    ) -> dict[str, float]:
+        """At a threshold that was chosen on other people. A task that chooses none has the same."""
+        return self.metrics(recordings, traces)
+
     def format_1_metrics(
         self, recordings: Sequence[Recording], traces: Sequence[Trace]
     ) -> dict[str, float]:

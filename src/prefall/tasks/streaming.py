@@ -93,6 +93,13 @@ class StreamingTask(Task):
         tradeoff = self.tradeoff(recordings, traces, self.lead_ms)
         return self._metrics(tradeoff, Tradeoff.threshold_for)
 
+    def test_metrics(
+        self, recordings: Sequence[Recording], traces: Sequence[Trace], threshold: float
+    ) -> dict[str, float]:
+        summary = self.summarise(self._judged(recordings, traces, threshold))
+        numbers = {k: v for k, v in vars(summary).items() if isinstance(v, int | float)}
+        return {**numbers, "threshold": threshold}
+
     def format_1_metrics(
         self, recordings: Sequence[Recording], traces: Sequence[Trace]
     ) -> dict[str, float]:
@@ -120,8 +127,13 @@ class StreamingTask(Task):
     def by_person(
         self, recordings: Sequence[Recording], traces: Sequence[Trace], threshold: float
     ) -> pd.DataFrame:
+        return self.breakdown(self._judged(recordings, traces, threshold), "person")
+
+    def _judged(
+        self, recordings: Sequence[Recording], traces: Sequence[Trace], threshold: float
+    ) -> Any:
         alarms_s = [alarm_times_s(trace, threshold) for trace in traces]
-        return self.breakdown(self.judge(recordings, alarms_s, self.lead_ms), "person")
+        return self.judge(recordings, alarms_s, self.lead_ms)
 
     # Scoring.
 

@@ -8,26 +8,23 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import PlainValidator, ValidationInfo
+from annotated_types import Ge
+from pydantic import Discriminator, Tag
 
-from prefall.lightning.augment import Augmentation
 from prefall.lightning.build import ModelConfig
-from prefall.lightning.datamodule import Sampling
-from prefall.lightning.loss import Loss
-from prefall.lightning.module import OptimizerConfig
+from prefall.lightning.settings import Settings
 from prefall.ranges import Count, Index
-from prefall.tasks.base import Task
-from prefall.tasks.registry import task_named
-from prefall.training.cohort import DataConfig
-from prefall.training.typed import validated, with_open_arguments
+from prefall.typed import TARGET, as_settings, with_open_arguments
 
 
 @dataclass(frozen=True)
 class TrainerConfig:
-    devices: Count
+    devices: Any  # a count, a list of GPUs, or auto
     num_nodes: Count
     threads: Count
-    max_epochs: Count | None = None
+    accelerator: str = "auto"
+    strategy: str | Mapping[str, Any] = "auto"
+    max_epochs: Literal[-1] | Annotated[int, Ge(1)] | None = None
     arguments: Mapping[str, Any] = field(default_factory=dict)  # the Trainer's others
 
 
@@ -43,29 +40,31 @@ class WandbLogging:
     arguments: Mapping[str, Any] = field(default_factory=dict)  # the others of wandb.init
 
 
-def _task(values: Any, info: ValidationInfo) -> Task:
-    """The task's name chooses the dataclass for its other keys."""
-    settings = dict(values) if isinstance(values, Mapping) else {"name": values}
-    kind = task_named(settings.pop("name", None))
-    return validated(kind, settings, info.context or "ignore")
+@dataclass(frozen=True)
+class OwnLogging:
+    arguments: Mapping[str, Any]  # `_target_`, and the arguments of that class
+
+
+def _kind_of_logging(values: Any) -> str:
+    if not isinstance(values, Mapping):
+        return "named"
+    return "own" if TARGET in values else "named"
+
+
+Logging = Annotated[
+    Annotated[CsvLogging | Annotated[WandbLogging, with_open_arguments(WandbLogging)], Tag("named")]
+    | Annotated[OwnLogging, with_open_arguments(OwnLogging), Tag("own")],
+    Discriminator(_kind_of_logging),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
-class LearningConfig:
+class LearningConfig(Settings):
     """conf/training.yaml, with the data and the task."""
 
     seed: Index
     init_from: str | None = None
     keep_last: bool = False
-    sampling: Sampling
-    augment: Augmentation
-    loss: Loss
-    optimizer: Annotated[OptimizerConfig, with_open_arguments(OptimizerConfig)]
-    data: DataConfig
-    task: Annotated[Task, PlainValidator(_task)]
-
-    def task_for_sensors(self) -> Task:
-        return self.task.for_sensors(self.data.sites, self.data.rate_hz)
 
     def inputs(self) -> list[Path]:
         return self.data.manifests()
@@ -74,6 +73,11 @@ class LearningConfig:
         """By key, the folders of the trials that this one learns from."""
         folders = {"init_from": self.init_from, "loss.teacher": self.loss.teacher}
         return {key: folder for key, folder in folders.items() if folder}
+
+    def signal_arguments(self) -> dict[str, Any]:
+        """Those that a DetectorModule and its DataModule must share."""
+        task = {"name": self.task.name, **as_settings(self.task)}
+        return {"sites": self.data.sites, "rate_hz": self.data.rate_hz, "task": task}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,9 +88,22 @@ class FitConfig(LearningConfig):
     trainer: Annotated[TrainerConfig, with_open_arguments(TrainerConfig)]
     callbacks: Mapping[str, Mapping[str, Any] | None] | None = None  # each with its `_target_`
 
+    def module_arguments(self) -> dict[str, Any]:
+        """For a DetectorModule. Each `_target_` is still only a name, which it will not call."""
+        return {
+            "network": self.model.name,
+            **self.signal_arguments(),
+            "model": as_settings(self.model),
+            "optimizer": as_settings(self.optimizer),
+            "scheduler": as_settings(self.scheduler) if self.scheduler else None,
+            "loss": {**as_settings(self.loss), "teacher": None},
+            "augment": as_settings(self.augment),
+            "seed": self.seed,
+        }
+
 
 @dataclass(frozen=True, kw_only=True)
 class TrialConfig(FitConfig):
     """conf/config.yaml, which is what `prefall train` takes."""
 
-    logger: CsvLogging | Annotated[WandbLogging, with_open_arguments(WandbLogging)]
+    logger: Logging

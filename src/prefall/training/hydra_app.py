@@ -1,5 +1,6 @@
 """Running a function under Hydra with prefall's configs, and Hydra's errors as one line."""
 
+import math
 import os
 import re
 import sys
@@ -26,6 +27,7 @@ from prefall.errors import PrefallError, Terminated, one_line
 from prefall.locations import CONF
 
 OmegaConf.register_new_resolver("prefall_sum", lambda *terms: sum(terms), replace=True)
+OmegaConf.register_new_resolver("prefall_product", lambda *terms: math.prod(terms), replace=True)
 OmegaConf.register_new_resolver(
     "prefall_gpus", lambda kind, count: None if kind == "cpu" else count, replace=True
 )

@@ -9,13 +9,13 @@ import numpy as np
 
 from prefall.cohorts import catalogue
 from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.selection import DataConfig, cohort_from_config
 from prefall.cohorts.splits import ROLES, Split
 from prefall.detector.alarms import Trace
 from prefall.errors import PrefallError
 from prefall.files import plain
 from prefall.lightning.streams import stream
 from prefall.locations import data_root
-from prefall.training.cohort import DataConfig, cohort_from_config
 from prefall.training.runs import FORMAT, Run, known_people
 
 # Another processor rounds differently, but by far less than this.

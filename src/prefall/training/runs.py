@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +20,14 @@ from prefall.cohorts.identity import KnownPeople
 from prefall.cohorts.splits import ROLES, Split
 from prefall.errors import PrefallError, one_line
 from prefall.files import file_sha256, read_versioned_json, write_json, write_text
-from prefall.lightning import checkpoints
+from prefall.lightning import DetectorModule, checkpoints
 from prefall.lightning.build import build_pipeline
+from prefall.lightning.history import History
 from prefall.models.pipeline import Pipeline
 from prefall.outputs import Outputs
 from prefall.tasks.base import Task
 from prefall.training.config import TrialConfig
-from prefall.training.typed import typed
+from prefall.typed import typed
 
 FORMAT = 2
 RECORD = "run.json"
@@ -38,7 +38,6 @@ TRACEBACK = "traceback.txt"
 RESULTS = (WEIGHTS, PEOPLE, TRACEBACK)
 REPEATS = ("seed", "data.split.fold")
 
-_PACKAGES = ("prefall", "torch", "pytorch-lightning", "scikit-learn", "numpy", "onnxruntime")
 # Where a trial runs and logs does not make it another trial.
 _NOT_IDENTITY = ("logger", "data.root", "trainer.threads", "sampling.workers")
 
@@ -67,6 +66,7 @@ class Run:
     mean_score: float | None = None  # on the validation people
     weights_sha256: str = ""
     code_sha256: str = ""  # of the user's own model classes
+    trained_on_from: Sequence[str] = ()  # the hashes of the shorter runs that this one continued
     parents_sha256: Sequence[str] = ()  # of the weights of init_from and the teacher
     started_in: str = ""  # where the config's relative paths start
     data_root: str = ""
@@ -110,12 +110,15 @@ class Run:
             ) from error
         return pipeline.eval()
 
+    def module(self) -> DetectorModule:
+        weights = self.pipeline().state_dict()
+        module = DetectorModule(**self.config.module_arguments())
+        module.pipeline.load_state_dict(weights)
+        module.history = History(self.known["train"], self.known["val"], self.simulated)
+        return module
+
 
 _KEYS = {each.name: each.name for each in fields(Run)[2:]} | {"metrics": "figures"}
-
-
-def versions() -> dict[str, str]:
-    return {name: metadata.version(name) for name in _PACKAGES}
 
 
 def known_people(

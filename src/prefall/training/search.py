@@ -5,6 +5,7 @@ Hydra's released Optuna sweeper needs Optuna 2, and on resuming it repeats earli
 
 import itertools
 import json
+import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,11 @@ from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy.exc import SQLAlchemyError
 
 from prefall.errors import PrefallError, one_line
+from prefall.files import write_text
+from prefall.outputs import OWN_FOLDER
 from prefall.progress import log_line
 from prefall.training.hydra_app import LOST_JOB
-from prefall.training.runs import REPEATS
+from prefall.training.runs import RECORD, REPEATS
 
 Space = dict[str, distributions.BaseDistribution]
 
@@ -43,13 +46,14 @@ def search(
     folder = Path(sweeper.config.hydra.sweep.dir)
     space, repeats = _parse([*(f"{k}={v}" for k, v in (params or {}).items()), *arguments])
     folder.mkdir(parents=True, exist_ok=True)
-    storage = storage or f"sqlite:///{folder.resolve() / 'search.db'}"
+    name = _study_name(folder, is_shared=storage is not None)
+    url = storage or f"sqlite:///{folder.resolve() / 'search.db'}"
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
         directions: Any = ["maximize", "minimize"][: 1 + with_cost]
         study = optuna.create_study(
-            storage=storage,
-            study_name=folder.resolve().name,
+            storage=_opened(url),
+            study_name=name,
             directions=directions,
             load_if_exists=True,
         )
@@ -63,6 +67,28 @@ def search(
         raise PrefallError(
             f"{folder}: the search's database failed ({one_line(error)[:120]}); free some space, "
             "or set hydra.sweeper.storage, and run the same command again"
+        ) from error
+
+
+def _study_name(folder: Path, is_shared: bool) -> str:
+    """Kept in the folder, which may be renamed, and whose name another search's may have too."""
+    kept = folder / OWN_FOLDER / "study-name"
+    if not kept.exists():
+        # A search that has trials but no such file was stored under its folder's name.
+        is_new = not any(folder.glob(f"*/{RECORD}"))
+        suffix = f"-{secrets.token_hex(4)}" if is_shared and is_new else ""
+        write_text(kept, folder.resolve().name + suffix)
+    return kept.read_text(encoding="utf-8")
+
+
+def _opened(url: str) -> optuna.storages.BaseStorage:
+    try:
+        return optuna.storages.get_storage(url)
+    except ImportError as error:
+        missing = getattr(error.__cause__, "name", None) or "its driver"
+        raise PrefallError(
+            f"hydra.sweeper.storage: a {url.partition(':')[0]} database needs {missing}; "
+            "install it, or leave the storage out"
         ) from error
 
 

@@ -4,9 +4,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.selection import SplitConfig
 from prefall.cohorts.splits import Split, split_people
 from prefall.errors import PrefallError
-from prefall.training.cohort import SplitConfig
 from prefall.training.runs import read_sweep
 
 

@@ -23,7 +23,7 @@ from prefall.training.leaderboard import (
 )
 from prefall.training.runs import RECORD, Run, config_hash, read_sweep, run_outputs
 from prefall.training.trial import run_trial
-from prefall.training.typed import refuse_unread_keys
+from prefall.training.unread_keys import refuse_unread_keys
 
 _LEADERBOARD = "leaderboard.csv"
 

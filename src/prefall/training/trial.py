@@ -1,5 +1,6 @@
 """One trial: train as a config says, and record how it went in its folder."""
 
+import math
 import time
 import traceback
 from collections.abc import Iterator, Mapping
@@ -13,35 +14,42 @@ from filelock import FileLock, Timeout
 from prefall import compat
 from prefall.cohorts.cohort import Cohort
 from prefall.cohorts.identity import KnownPeople
+from prefall.cohorts.selection import cohort_from_config
 from prefall.cohorts.splits import Split
 from prefall.errors import PrefallError, one_line
 from prefall.files import file_sha256, plain, write_csv, write_text
 from prefall.lightning import checkpoints
 from prefall.lightning.build import own_code_sha256
+from prefall.lightning.export import versions
 from prefall.locations import data_root
 from prefall.models import cost
 from prefall.outputs import OWN_FOLDER
 from prefall.progress import log_line
 from prefall.training import runs
-from prefall.training.cohort import cohort_from_config
 from prefall.training.config import TrialConfig
 from prefall.training.fit import fit
+from prefall.training.hardware import is_first_process
 from prefall.training.loggers import log_table, trial_logger
 from prefall.training.reproduce import mean_score, reproduced
 from prefall.training.runs import Run, config_hash, read_run, run_outputs, write_run
 from prefall.training.split import split_from_config
-from prefall.training.trainer import is_first_process
-from prefall.training.typed import typed
+from prefall.typed import typed
+
+_LIMITS = ("max_epochs", "max_steps")
 
 
 def run_trial(settings: Mapping[str, Any], folder: Path) -> Run:
-    """A finished trial is not run again, a killed one resumes, and a failure is recorded."""
+    """A finished trial is not run again, a killed one resumes, and a failure is recorded.
+
+    The same trial with more epochs or steps goes on from its last checkpoint.
+    """
     earlier = _earlier_run(settings, folder)
-    if earlier is None or earlier.status != "finished":
+    if not _is_done(earlier, settings):
         with _alone_in(folder):
             earlier = _earlier_run(settings, folder)  # another sweep may have been at it
-            if earlier is None or earlier.status != "finished":
+            if not _is_done(earlier, settings):
                 return _start_or_resume(settings, folder, earlier)
+    assert earlier is not None
     config = typed(TrialConfig, settings)
     cohort = cohort_from_config(config.data)
     if earlier.data_fingerprint != cohort.fingerprint:
@@ -58,13 +66,40 @@ def _earlier_run(settings: Mapping[str, Any], folder: Path) -> Run | None:
     earlier = read_run(folder) if (folder / runs.RECORD).exists() else None
     if earlier is None and saved:
         raise PrefallError(f"{saved[0]}: is no trial's checkpoint; choose another folder")
-    if earlier and config_hash(earlier.settings) != config_hash(compat.upgraded_config(settings)):
+    if earlier and _asks_for_more(settings, earlier):
+        if not (folder / checkpoints.FOLDER / checkpoints.LAST).exists():
+            raise PrefallError(
+                f"{folder}: has no checkpoint to train on from; "
+                f"choose another folder, and add init_from={folder} to start from its weights"
+            )
+    elif earlier and not _is_same(settings, earlier):
         if earlier.status != "failed" or saved:
             raise PrefallError(f"{folder}: holds a run with other settings; choose another folder")
         earlier = None  # such as a typo's, which left nothing but its cause
-    if earlier is None or earlier.status != "finished":
+    if not _is_done(earlier, settings):
         run_outputs(folder, *runs.RESULTS, *([] if earlier else [runs.CONFIG]))
     return earlier
+
+
+def _is_done(earlier: Run | None, settings: Mapping[str, Any]) -> bool:
+    return earlier is not None and earlier.status == "finished" and _is_same(settings, earlier)
+
+
+def _is_same(settings: Mapping[str, Any], earlier: Run, but_for: tuple[str, ...] = ()) -> bool:
+    upgraded = compat.upgraded_config(settings)
+    return config_hash(upgraded, but_for) == config_hash(earlier.settings, but_for)
+
+
+def _asks_for_more(settings: Mapping[str, Any], earlier: Run) -> bool:
+    keys = tuple(f"trainer.{limit}" for limit in _LIMITS)
+    if not earlier.split or _is_same(settings, earlier) or not _is_same(settings, earlier, keys):
+        return False
+    return all(_limit(settings, key) >= _limit(earlier.settings, key) for key in _LIMITS)
+
+
+def _limit(settings: Mapping[str, Any], key: str) -> float:
+    limit = settings["trainer"].get(key)
+    return math.inf if limit in (None, -1) else limit if isinstance(limit, int) else math.nan
 
 
 @contextmanager
@@ -84,8 +119,11 @@ def _alone_in(folder: Path) -> Iterator[None]:
 
 
 def _start_or_resume(settings: Mapping[str, Any], folder: Path, earlier: Run | None) -> Run:
-    identity = earlier.config_hash if earlier else config_hash(settings)
-    run = Run(folder, settings, identity, "running", versions=runs.versions())
+    run = Run(folder, settings, config_hash(settings), "running", versions=versions())
+    if earlier and _is_same(settings, earlier):
+        run = replace(run, config_hash=earlier.config_hash, trained_on_from=earlier.trained_on_from)
+    elif earlier:
+        run = replace(run, trained_on_from=[*earlier.trained_on_from, earlier.config_hash])
     try:
         cohort = cohort_from_config(run.config.data)
         for warning in cohort.warnings if is_first_process() else ():
@@ -156,13 +194,14 @@ def _train(run: Run, cohort: Cohort, split: Split) -> Run:
     if not is_first_process():
         fit(config, cohort, split, folder)
         return run
-    write_run(run)
+    if not _holds_a_finished_run(folder):  # which stands until the longer one has finished too
+        write_run(run)
     source = "SIMULATED data" if cohort.simulated else cohort.name
     again = "resuming" if checkpoints.saved_in(folder) else "training"
     log_line(
         f"{run.name}: {again} on {source}, {len(split.train)} people, {len(split.val)} to validate"
     )
-    with trial_logger(run, folder, folder.resolve().parent.name) as logger:
+    with trial_logger(run) as logger:
         fitted = fit(config, cohort, split, folder, [logger])
         task = fitted.task
         recordings = task.prepare(cohort.of(split.val)).recordings
@@ -171,7 +210,8 @@ def _train(run: Run, cohort: Cohort, split: Split) -> Run:
         log_table(logger, "validation_people", people)
     with run_outputs(folder, *runs.RESULTS).writing() as staging:
         write_csv(staging / runs.PEOPLE, people)
-        checkpoints.save({"state_dict": fitted.pipeline.state_dict()}, staging / runs.WEIGHTS)
+        weights = {"state_dict": fitted.pipeline.state_dict()}
+        checkpoints.save(weights, staging / runs.WEIGHTS, checkpoints.WEIGHTS_FORMAT)
     run = replace(
         run,
         status="finished",
@@ -183,17 +223,17 @@ def _train(run: Run, cohort: Cohort, split: Split) -> Run:
         seconds=round(time.monotonic() - started, 1),
     )
     write_run(run)
-    checkpoints.remove_from(folder)
     log_line(
         f"{run.name}: validation objective {run.metrics['objective']:.4f} in {run.seconds:.0f} s"
     )
     return run
 
 
+def _holds_a_finished_run(folder: Path) -> bool:
+    return (folder / runs.RECORD).exists() and read_run(folder).status == "finished"
+
+
 def _failed(run: Run, error: Exception) -> Run:
-    record = run.folder / runs.RECORD
-    if record.exists() and (stored := read_run(run.folder)).status == "finished":
-        return stored  # only the tidying up failed
     cause = one_line(error)
     if "PrefallError: " in str(error):  # from a DDP process, with its traceback as text
         cause = one_line(str(error).rpartition("PrefallError: ")[2])
@@ -201,6 +241,8 @@ def _failed(run: Run, error: Exception) -> Run:
         cause = f"{type(error).__name__}: {cause[-300:]}; see {run.folder / runs.TRACEBACK}"
         with suppress(PrefallError), run_outputs(run.folder, runs.TRACEBACK).writing() as staging:
             write_text(staging / runs.TRACEBACK, "".join(traceback.format_exception(error)))
+    if _holds_a_finished_run(run.folder):
+        raise PrefallError(f"{run.folder}: keeps its finished run, since {cause}") from error
     run = replace(run, status="failed", cause=cause)
     if is_first_process():
         try:

@@ -9,6 +9,7 @@ from scipy import signal
 from torch import Tensor
 
 from prefall.errors import PrefallError
+from prefall.models.device import constant
 from prefall.models.graph import DOUBLE, FLOAT, Graph
 from prefall.models.parts import Stage
 
@@ -103,8 +104,8 @@ class Norms(Stage):
         )
 
     def forward(self, x: Tensor) -> Tensor:
-        squares = torch.from_numpy(self.members).to(x.device) @ x.double().square()
-        return torch.cat([x, squares.sqrt().float()], dim=1)
+        squares = constant(self.members.tolist(), x.device, torch.float64) @ x.double().square()
+        return torch.cat([x, squares.sqrt().to(x.dtype)], dim=1)
 
     def emit(self, graph: Graph, x: str) -> str:
         exact = graph.op("Cast", x, to=DOUBLE)

@@ -34,7 +34,7 @@ class Guard(nn.Module):
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """The repaired samples, and whether each value was good."""
         good = x.abs() < self.limit  # false for NaN
-        if good.all():
+        if x.is_cpu and good.all():  # on a GPU, asking would make each step wait for it
             return x, good
         before = nn.functional.pad(torch.where(good, x, self.rest), (1, -1))
         return torch.where(good, x, before), good

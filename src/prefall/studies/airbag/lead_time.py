@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 from sklearn.metrics import roc_curve
 
+from prefall.cohorts.selection import cohort_from_config
 from prefall.progress import track
 from prefall.ranges import Index, NotNegative
 from prefall.studies.airbag import report
@@ -13,7 +14,6 @@ from prefall.studies.airbag.config import AirbagConfig
 from prefall.studies.airbag.groups import Stratum, choose_groups, members
 from prefall.studies.airbag.windows import Trials, measures
 from prefall.studies.study import Study, StudyResult
-from prefall.training.cohort import cohort_from_config
 
 _TABLES = ("leads", "best", "roc")
 

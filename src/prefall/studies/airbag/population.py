@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
+from prefall.cohorts.selection import cohort_from_config
 from prefall.progress import track
 from prefall.ranges import Index
 from prefall.stats import holm, paired_t_test
@@ -14,7 +15,6 @@ from prefall.studies.airbag.config import AirbagConfig
 from prefall.studies.airbag.groups import Groups, Stratum, choose_groups
 from prefall.studies.airbag.windows import MEASURES, Tested, Trials
 from prefall.studies.study import Study, StudyResult
-from prefall.training.cohort import cohort_from_config
 
 _TABLES = ("people", "summary", "models_compared", "non_falls_compared", "importance", "added")
 

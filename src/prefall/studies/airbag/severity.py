@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from prefall.cohorts.selection import cohort_from_config
 from prefall.errors import PrefallError
 from prefall.progress import track
 from prefall.ranges import Count
@@ -16,7 +17,6 @@ from prefall.studies.airbag.config import AirbagConfig
 from prefall.studies.airbag.groups import Stratum, choose_groups, members
 from prefall.studies.airbag.windows import MEASURES, Trials, measures
 from prefall.studies.study import Study, StudyResult
-from prefall.training.cohort import cohort_from_config
 
 _TABLES = ("groups", "summary", "streaming")
 

@@ -22,6 +22,7 @@ import torch
 
 from prefall.assessments.balance import features
 from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.selection import cohort_from_config
 from prefall.cohorts.splits import Split
 from prefall.errors import PrefallError
 from prefall.models.pipeline import Pipeline
@@ -33,11 +34,11 @@ from prefall.studies.balance_loss import report
 from prefall.studies.study import Study, StudyResult
 from prefall.tasks.balance_loss import scorer as balance
 from prefall.tasks.balance_loss.task import BalanceLoss, rows_of, window_scores
-from prefall.training.cohort import cohort_from_config
 from prefall.training.config import FitConfig, LearningConfig, TrialConfig
 from prefall.training.fit import fit
 from prefall.training.hydra_app import compose, resolved
-from prefall.training.typed import refuse_unread_keys, typed
+from prefall.training.unread_keys import refuse_unread_keys
+from prefall.typed import as_settings, typed
 
 _TABLES = ("people", "summary", "models_compared", "importance", "chosen")
 
@@ -168,13 +169,8 @@ def _nested(
 
 def _fit_config(config: BalanceLossConfig, model: str, settings: Sequence[str]) -> FitConfig:
     """The study's own settings, then the recipe's, then those of one point of the grid."""
-    optimizer = asdict(config.optimizer)
-    optimizer |= optimizer.pop("arguments")
-    groups = {
-        "sampling": asdict(config.sampling),
-        "loss": asdict(config.loss),
-        "optimizer": optimizer,
-    }
+    chosen = {key: getattr(config, key) for key in ("sampling", "loss", "optimizer", "scheduler")}
+    groups = {key: as_settings(group) for key, group in chosen.items() if group}
     own = {"seed": config.seed, "init_from": config.init_from, "keep_last": config.keep_last}
     own |= {f"{group}.{key}": value for group in groups for key, value in groups[group].items()}
     overrides = [f"++{key}={json.dumps(value, ensure_ascii=False)}" for key, value in own.items()]

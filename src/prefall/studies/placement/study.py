@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from prefall.cohorts.cohort import Cohort
+from prefall.cohorts.selection import cohort_from_config
 from prefall.cohorts.splits import Split
 from prefall.errors import PrefallError
 from prefall.studies.placement import own_trials, site_sets
@@ -22,7 +23,6 @@ from prefall.studies.placement.unseen import Unseen
 from prefall.studies.study import Study, StudyResult
 from prefall.tasks.perturbation.onsets import OVER_USUAL, with_estimated_onsets
 from prefall.tasks.perturbation.scorer import onsets_s
-from prefall.training.cohort import cohort_from_config
 from prefall.training.hydra_app import compose, job_folder, resolved
 from prefall.training.runs import config_hash
 from prefall.training.split import split_from_config

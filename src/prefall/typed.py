@@ -1,22 +1,19 @@
-"""From a config's plain values to its dataclass, with any fault as one line."""
+"""From a config's plain values to its dataclass, with any fault as one line, and back."""
 
 import dataclasses
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from typing import Any, Literal, TypeVar
 
-from omegaconf import DictConfig, OmegaConf
 from pydantic import BeforeValidator, ConfigDict, TypeAdapter, ValidationError
 
 from prefall.errors import PrefallError
-from prefall.training.hydra_app import resolved
 
 Config = TypeVar("Config")
 Extra = Literal["ignore", "forbid"]
 
-_INTERPOLATION = re.compile(r"\$\{([\w.]+)\}")
+TARGET = "_target_"
+_UNKNOWN_KEY = "unexpected_keyword_argument"
 
 
 def typed(kind: type[Config], values: Mapping[str, Any]) -> Config:
@@ -38,47 +35,39 @@ def typed(kind: type[Config], values: Mapping[str, Any]) -> Config:
         raise PrefallError(f"{key}={fault['input']} is not allowed; {remedy}") from None
 
 
-def refuse_unread_keys(kind: type, cfg: DictConfig) -> None:
-    """A key that nothing reads would leave the user believing that it had an effect."""
-    values = resolved(cfg)
-    unread = []
-    # Faults of other kinds are left to `typed`, so that a sweep records them and goes on.
-    with suppress(PrefallError):
-        try:
-            validated(kind, values, "forbid")
-        except ValidationError as error:
-            faults = error.errors()
-            unread = [f["loc"] for f in faults if f["type"] == "unexpected_keyword_argument"]
-    references = _INTERPOLATION.findall(OmegaConf.to_yaml(cfg))
-    for key in (_key(place, values) for place in unread):
-        if not any(_refers_to(reference, key) for reference in references):
-            raise PrefallError(
-                f"{key} is not a setting, so it would have no effect; "
-                "leave it out, and add '--cfg job' to list the keys"
-            )
-
-
-def _refers_to(reference: str, key: str) -> bool:
-    if reference.startswith("."):  # relative, as in ${..path}
-        return key.endswith(f".{reference.lstrip('.')}")
-    return f"{reference}.".startswith(f"{key}.")
+def unknown_keys(kind: type, values: Mapping[str, Any]) -> list[str]:
+    """Those that `typed` would pass over, as the user types them."""
+    try:
+        validated(kind, values, "forbid")
+    except ValidationError as error:
+        return [_key(f["loc"], values) for f in error.errors() if f["type"] == _UNKNOWN_KEY]
+    except PrefallError:  # left to `typed`, so that a sweep records it and goes on
+        pass
+    return []
 
 
 def validated(kind: Any, values: Mapping[str, Any], extra: Extra) -> Any:
     return _adapter(kind, extra).validate_python([values], context=extra)[0]
 
 
-def with_open_arguments(kind: Any) -> BeforeValidator:
+def with_open_arguments(kind: Any, only_with_target: bool = False) -> BeforeValidator:
     """Keys that are no fields of `kind` go into its `arguments`, for another library to judge."""
     names = {field.name for field in dataclasses.fields(kind)} - {"arguments"}
 
     def gather(values: Any) -> Any:
-        if not isinstance(values, Mapping):
+        if not isinstance(values, Mapping) or (only_with_target and TARGET not in values):
             return values
         own = {key: value for key, value in values.items() if key in names}
         return {**own, "arguments": {key: values[key] for key in values if key not in names}}
 
     return BeforeValidator(gather)
+
+
+def as_settings(config: Any) -> dict[str, Any]:
+    """A dataclass as the keys that it was made from."""
+    settings = {field.name: getattr(config, field.name) for field in dataclasses.fields(config)}
+    arguments = settings.pop("arguments", {})
+    return {**settings, **arguments}
 
 
 @cache

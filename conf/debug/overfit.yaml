@@ -1,0 +1,12 @@
+# @package _global_
+# The same three batches again and again, unchanged. The loss should fall to nearly nothing.
+defaults: [default, _self_]
+
+trainer:
+  max_epochs: 40
+  overfit_batches: 3
+  detect_anomaly: false
+callbacks:
+  early_stopping: null
+keep_last: true
+augment: {rotation_deg: 0, yaw_deg: 0, mirror: 0, stretch: 0, gain: 0, bias_mps2: 0, noise_mps2: 0}

@@ -1,0 +1,7 @@
+# @package _global_
+# Where an epoch's time goes.
+defaults: [default, _self_]
+
+trainer:
+  detect_anomaly: false
+  profiler: simple

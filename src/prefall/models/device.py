@@ -1,0 +1,42 @@
+"""What it takes to be right, and not to stall, on a GPU."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import torch
+from torch import Tensor
+
+
+@contextmanager
+def full_precision(device: torch.device) -> Iterator[None]:
+    """Float32 as the detector file has it: without autocast, and without a GPU's TF32."""
+    matmul = torch.backends.cuda.matmul
+    cudnn = torch.backends.cudnn
+    # Only `fp32_precision` can always be read, and only `allow_tf32` keeps torch's two ways agreed.
+    precisions = {matmul: matmul.fp32_precision, cudnn: cudnn.conv.fp32_precision}  # type: ignore[attr-defined]
+    rounding: list[Any] = [backend for backend in precisions if precisions[backend] == "tf32"]
+    for backend in rounding:
+        backend.allow_tf32 = False
+    try:
+        with torch.autocast(device.type, enabled=False):
+            yield
+    finally:
+        for backend in rounding:
+            backend.allow_tf32 = True
+
+
+def constant(values: Any, device: torch.device, dtype: torch.dtype) -> Tensor:
+    """Numbers, or lists of them, on the device. They are copied there once, and must not change."""
+    return _copied(_as_tuples(values), device, dtype)
+
+
+@lru_cache(maxsize=256)
+def _copied(values: Any, device: torch.device, dtype: torch.dtype) -> Tensor:
+    with torch.inference_mode(False):  # or one made in validation could not be used in training
+        return torch.tensor(values, dtype=dtype, device=device)
+
+
+def _as_tuples(values: Any) -> Any:
+    return tuple(map(_as_tuples, values)) if isinstance(values, list | tuple) else values

@@ -1,0 +1,70 @@
+"""Sending a sweep's trials to Slurm, each with the resources that its own config asks for."""
+
+import shutil
+from collections.abc import Sequence
+from typing import Any
+
+import submitit
+from hydra.core.singleton import Singleton
+from hydra.core.utils import JobReturn
+from omegaconf import OmegaConf
+
+from prefall.errors import PrefallError
+
+# submitit knows these for any cluster, and wants the others marked as Slurm's.
+_GENERAL = (
+    "timeout_min",
+    "cpus_per_task",
+    "gpus_per_node",
+    "tasks_per_node",
+    "mem_gb",
+    "nodes",
+    "name",
+    "stderr_to_stdout",
+)
+
+
+def launch(launcher: Any, jobs: Sequence[Sequence[str]], first_number: int) -> list[JobReturn]:
+    """One job array for each size of job. All are submitted before any is waited for."""
+    if not shutil.which("sbatch"):
+        raise PrefallError(
+            "hydra/launcher=slurm: there is no sbatch on this machine; "
+            "run it on the cluster's login node, or use hydra/launcher=joblib"
+        )
+    requests = [_request(launcher, overrides) for overrides in jobs]
+    submitted: dict[int, submitit.Job[JobReturn]] = {}
+    for at, request in enumerate(requests):
+        if at in submitted:
+            continue
+        executor = _executor(request)
+        with executor.batch():
+            for index in (i for i, other in enumerate(requests) if other == request):
+                number = first_number + index
+                place = ("hydra.sweep.dir", number, f"job_id_for_{number}", Singleton.get_state())
+                submitted[index] = executor.submit(launcher, list(jobs[index]), *place)
+    return [submitted[index].results()[0] for index in range(len(jobs))]
+
+
+def _request(launcher: Any, overrides: Sequence[str]) -> dict[str, Any]:
+    config = launcher.hydra_context.config_loader.load_sweep_config(launcher.config, [*overrides])
+    devices = OmegaConf.select(config, "trainer.devices", default=1)
+    if type(devices) is not int or devices < 1:
+        raise PrefallError(f"trainer.devices={devices}: Slurm chooses the devices; give a count")
+    request: Any = OmegaConf.to_container(config.hydra.launcher, resolve=True)
+    del request["_target_"]
+    return request
+
+
+def _executor(request: dict[str, Any]) -> submitit.AutoExecutor:
+    settings = dict(request)
+    executor = submitit.AutoExecutor(
+        settings.pop("submitit_folder"),
+        "slurm",
+        slurm_max_num_timeout=settings.pop("max_num_timeout"),
+    )
+    if cpus := settings["cpus_per_task"]:  # Slurm 22.05 to 23.02 does not hand it on to srun
+        settings["srun_args"] = [f"--cpus-per-task={cpus}"]
+    executor.update_parameters(
+        **{key if key in _GENERAL else f"slurm_{key}": value for key, value in settings.items()}
+    )
+    return executor

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import prefall
+from prefall import lightning
 
 
 def public_callables():
@@ -19,6 +20,9 @@ def public_callables():
         for member, method in vars(thing).items() if inspect.isclass(thing) else ():
             if inspect.isfunction(method) and not member.startswith("_"):
                 yield pytest.param(method, id=f"{name}.{member}")
+    module, data = lightning.DetectorModule, lightning.CohortDataModule
+    for thing in (module, module.forward, module.export, module.pretrained, data, data.recordings):
+        yield pytest.param(thing, id=thing.__qualname__)
 
 
 @pytest.mark.parametrize("thing", list(public_callables()))
@@ -37,5 +41,8 @@ def test_ruff_checks_each_module_of_the_api():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())
     (pattern,) = project["tool"]["ruff"]["lint"]["per-file-ignores"]
     checked = re.search(r"\{(.*)\}", pattern)[1].replace("/", ".").split(",")
-    things = filter(callable, (getattr(prefall, name) for name in prefall.__all__))
+    public = [
+        getattr(package, name) for package in (prefall, lightning) for name in package.__all__
+    ]
+    things = filter(callable, public)
     assert {thing.__module__.removeprefix("prefall.") for thing in things} == set(checked)

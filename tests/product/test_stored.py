@@ -6,11 +6,12 @@ import sys
 from pathlib import Path
 
 import pytest
+import pytorch_lightning as pl
 
 import prefall
 from prefall.assessments.reach.history import read_history
 from prefall.cohorts.simulator import examples
-from prefall.lightning import checkpoints
+from prefall.lightning import CohortDataModule, DetectorModule, checkpoints
 from prefall.lightning.streams import stream
 from prefall.locations import EXPORT
 from prefall.release.candidate import ShipOptions
@@ -39,6 +40,16 @@ def test_a_checkpoint_fits_its_run():
     weights = {key.removeprefix("pipeline."): value for key, value in stored["state_dict"].items()}
     read_run(STORED / "run").pipeline().load_state_dict(weights)
     assert stored["epoch"] == 0 and stored["optimizer_states"]
+
+
+def test_a_checkpoint_of_format_2_loads_and_trains_on():
+    module = DetectorModule.load_from_checkpoint(STORED.with_name("2") / "last.ckpt")
+    assert module.history.simulated and len(module.history.train.names) == 3
+    sampling = {"batch_size": 16, "min_batches": 4, "passes": 0.001}
+    data = CohortDataModule(options={"simulator": {"people": 5, "trials": 1}}, sampling=sampling)
+    trainer = pl.Trainer(accelerator="cpu", max_epochs=2, logger=False, enable_checkpointing=False)
+    trainer.fit(module, data, ckpt_path=STORED.with_name("2") / "last.ckpt")
+    assert trainer.global_step == 8
 
 
 def test_a_balance_model_ranks_a_day():

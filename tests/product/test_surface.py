@@ -29,6 +29,11 @@ RUNS = {
     "evaluate": ("fall", f"evaluate {REFERENCE_DETECTOR} +data.options.simulator.people=1"),
     "data-list": ("fall", "data list"),
 }
+# Beside those that Lightning defines.
+OWN_MEMBERS = {
+    "CohortDataModule": ("channels", "cohort", "split", "recordings"),
+    "DetectorModule": ("forward", "export", "pretrained", "lr"),
+}
 
 
 def python_names():
@@ -39,6 +44,20 @@ def python_names():
             yield from (
                 f"python {name} {place} {argument}"
                 for place, argument in enumerate(inspect.signature(thing).parameters)
+            )
+
+
+def lightning_names():
+    from prefall import lightning
+
+    for name in lightning.__all__:
+        kind = getattr(lightning, name)
+        members = {"": kind} | {f".{m}": getattr(kind, m) for m in OWN_MEMBERS.get(name, ())}
+        for suffix, member in members.items():
+            yield f"lightning {name}{suffix}"
+            arguments = inspect.signature(member).parameters if callable(member) else ()
+            yield from (
+                f"lightning {name}{suffix} {at} {each}" for at, each in enumerate(arguments)
             )
 
 
@@ -62,6 +81,10 @@ def config_keys():
 
 def test_python_names_and_arguments():
     assert_pinned(list(python_names()), "python ")
+
+
+def test_lightning_names_and_arguments():
+    assert_pinned(list(lightning_names()), "lightning ")
 
 
 def test_flags():

@@ -127,3 +127,23 @@ def test_under_srun_the_ranks_are_slurms(monkeypatch):
     assert choose_strategy(2, 1) == "ddp_spawn"
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
     assert choose_strategy(2, 2) == "ddp"
+
+
+def test_a_finished_run_trains_on_as_if_it_had_not_stopped(cli, untimed, tmp_path, monkeypatch):
+    steady = ["train", *TINY, "optimizer.cosine=false", "keep_last=true"]
+    cli(*steady, "trainer.max_epochs=4", "hydra.run.dir=whole")
+    cli(*steady, "hydra.run.dir=run")
+    short = read_run(tmp_path / "run")
+    with monkeypatch.context() as patch:
+        patch.setattr("prefall.training.fit.stream", lambda *_: 1 / 0)
+        failed = cli(*steady, "trainer.max_epochs=3", "hydra.run.dir=run")
+    assert "keeps its finished run" in failed.refusal and cli("ship", "run").code == 0
+    said = cli(*steady, "trainer.max_epochs=4", "hydra.run.dir=run").err
+    assert said.count("  epoch ") == 1
+    longer = read_run(tmp_path / "run")
+    assert longer.weights_sha256 == read_run(tmp_path / "whole").weights_sha256
+    assert longer.trained_on_from == [short.config_hash]
+    assert cli("ship", "run", "--json").json["times_tested"] == 2
+    assert "other settings" in cli(*steady, "hydra.run.dir=run").refusal
+    (tmp_path / "run" / "checkpoints" / "last.ckpt").unlink()
+    assert "add init_from=" in cli(*steady, "trainer.max_epochs=5", "hydra.run.dir=run").refusal

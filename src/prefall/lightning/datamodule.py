@@ -199,6 +199,9 @@ class CohortDataModule(pl.LightningDataModule):
         if self.crops and len(state_dict["hardness"]) == len(self.crops):
             self.crops.hardness = state_dict["hardness"].cpu().numpy().copy()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "trainer": None}  # as a LightningModule leaves its own behind
+
     def _serve(self, shape: Shape, seed: int, training: bool) -> None:
         """Called by a DetectorModule, whose network decides how long a crop is."""
         self._shape = shape
@@ -248,6 +251,8 @@ class CohortDataModule(pl.LightningDataModule):
         sees_all = isinstance(limit, float) and limit == 1
         order = "by_length" if sees_all else "mixed"
         streams = Streams(self.recordings(role), self.task, self._shape.hop, order)  # type: ignore[arg-type]
+        if trainer.world_size == 1:
+            return self._loader(streams)
         own = DistributedSampler[int](streams, trainer.world_size, trainer.global_rank, False)
         return self._loader(streams, own)
 

@@ -51,5 +51,6 @@ def check_budgets(task: Task, alarms_per_hour: float | None, compute_ms: float |
 def _described(task: Task) -> dict[str, object]:
     """The name comes first, since the other keys depend on it."""
     settings = {f"task.{key}": value for key, value in vars(task).items()}
+    settings.pop("task.false_alarms_per_hour", None)  # of no use to a DataModule
     sites = list(getattr(task, "sites", ()))
     return {"task": task.name, "sites": sites, "rate_hz": task.rate_hz, **settings}

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 
 @contextmanager
@@ -25,6 +25,19 @@ def full_precision(device: torch.device) -> Iterator[None]:
     finally:
         for backend in rounding:
             backend.allow_tf32 = True
+
+
+@contextmanager
+def with_portable_lstms(network: nn.Module, device: torch.device) -> Iterator[None]:
+    """Under autocast, oneDNN's LSTM fails on a processor without bfloat16; torch's own does not."""
+    was_enabled = torch.backends.mkldnn.enabled
+    if device.type == "cpu" and torch.is_autocast_enabled("cpu"):
+        has_lstm = any(isinstance(part, nn.LSTM) for part in network.modules())
+        torch.backends.mkldnn.enabled = was_enabled and not has_lstm  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        torch.backends.mkldnn.enabled = was_enabled
 
 
 def constant(values: Any, device: torch.device, dtype: torch.dtype) -> Tensor:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from prefall.models.device import full_precision
+from prefall.models.device import full_precision, with_portable_lstms
 from prefall.models.graph import Graph
 from prefall.models.parts import Network, Stage
 from prefall.models.stages.guard import Guard
@@ -53,7 +53,8 @@ class Pipeline(nn.Module):
         return self._inputs(x)[0]
 
     def logits(self, x: Tensor, first: int = 0, every: int = 1) -> Tensor:
-        return self.network(self.inputs(x), first, every)
+        with with_portable_lstms(self.network, x.device):
+            return self.network(self.inputs(x), first, every)
 
     def forward(self, x: Tensor) -> Tensor:
         inputs, good = self._inputs(x)

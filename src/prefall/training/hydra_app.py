@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -26,6 +27,14 @@ from prefall import compat
 from prefall.errors import PrefallError, Terminated, one_line
 from prefall.locations import CONF
 
+
+def _device_count(devices: Any) -> int:
+    if type(devices) is not int or devices < 1:
+        raise PrefallError(f"trainer.devices={devices}: Slurm chooses the devices; give a count")
+    return devices
+
+
+OmegaConf.register_new_resolver("prefall_count", _device_count, replace=True)
 OmegaConf.register_new_resolver("prefall_sum", lambda *terms: sum(terms), replace=True)
 OmegaConf.register_new_resolver("prefall_product", lambda *terms: math.prod(terms), replace=True)
 OmegaConf.register_new_resolver(
@@ -57,7 +66,17 @@ class FolderCheck(Callback):
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         with refusing():
+            _require_slurm_if_asked_for(config)
             self.check(Path(config.hydra.sweep.dir), is_sweep=True)
+
+
+def _require_slurm_if_asked_for(config: DictConfig) -> None:
+    wanted = config.hydra.launcher._target_.endswith("SlurmLauncher")
+    if wanted and not (shutil.which("sbatch") and shutil.which("srun")):
+        raise PrefallError(
+            "hydra/launcher: there is no Slurm on this machine; "
+            "run the command on the cluster's login node, or use hydra/launcher=joblib"
+        )
 
 
 @contextmanager
@@ -78,6 +97,10 @@ def config_errors() -> Iterator[None]:
     except (HydraException, OmegaConfBaseException) as error:
         if isinstance(error.__cause__, PrefallError):
             raise error.__cause__ from None
+        if refusal := re.search(
+            r"PrefallError raised while resolving interpolation: (.*)", str(error)
+        ):
+            raise PrefallError(refusal[1]) from None
         text = re.split(r"Config search path:|To append to your config|See https", str(error))[0]
         raise PrefallError(
             f"bad config: {one_line(text).rstrip('.')}; add '--cfg job' to list the keys"

@@ -1,6 +1,5 @@
 """Sending a sweep's trials to Slurm, each with the resources that its own config asks for."""
 
-import shutil
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,8 +7,6 @@ import submitit
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobReturn
 from omegaconf import OmegaConf
-
-from prefall.errors import PrefallError
 
 # submitit knows these for any cluster, and wants the others marked as Slurm's.
 _GENERAL = (
@@ -26,11 +23,6 @@ _GENERAL = (
 
 def launch(launcher: Any, jobs: Sequence[Sequence[str]], first_number: int) -> list[JobReturn]:
     """One job array for each size of job. All are submitted before any is waited for."""
-    if not shutil.which("sbatch"):
-        raise PrefallError(
-            "hydra/launcher=slurm: there is no sbatch on this machine; "
-            "run it on the cluster's login node, or use hydra/launcher=joblib"
-        )
     requests = [_request(launcher, overrides) for overrides in jobs]
     submitted: dict[int, submitit.Job[JobReturn]] = {}
     for at, request in enumerate(requests):
@@ -47,9 +39,6 @@ def launch(launcher: Any, jobs: Sequence[Sequence[str]], first_number: int) -> l
 
 def _request(launcher: Any, overrides: Sequence[str]) -> dict[str, Any]:
     config = launcher.hydra_context.config_loader.load_sweep_config(launcher.config, [*overrides])
-    devices = OmegaConf.select(config, "trainer.devices", default=1)
-    if type(devices) is not int or devices < 1:
-        raise PrefallError(f"trainer.devices={devices}: Slurm chooses the devices; give a count")
     request: Any = OmegaConf.to_container(config.hydra.launcher, resolve=True)
     del request["_target_"]
     return request

@@ -85,7 +85,7 @@ def test_a_command_names_the_trial_that_it_always_has(line):
 
 def test_new_fields_leave_the_fingerprint(killed, tmp_path, monkeypatch):
     def extended(kind):
-        new_field = [("speed_mps", float, dataclasses.field(default=1.5))]
+        new_field = [("height_m", float, dataclasses.field(default=1.5))]
         return dataclasses.make_dataclass(kind.__name__, new_field, bases=(kind,), frozen=True)
 
     monkeypatch.setenv("PREFALL_CACHE", str(tmp_path / "cache"))
@@ -94,6 +94,6 @@ def test_new_fields_leave_the_fingerprint(killed, tmp_path, monkeypatch):
             name = module if isinstance(module, str) else module.__name__
             monkeypatch.setattr(f"{name}.{kind.__name__}", extended(kind), raising=False)
     cohort = load_cohort(tmp_path / "lab" / "cohort.csv", rate_hz=50)
-    assert cohort.recordings[0].events[0].speed_mps == 1.5
+    assert cohort.recordings[0].events[0].height_m == 1.5
     record = json.loads((tmp_path / FINISHED / "run.json").read_text())
     assert cohort.fingerprint == record["data_fingerprint"]

@@ -20,7 +20,7 @@ number=$(( $(ls "$SCRIPTS" | wc -l) + 1 ))
 cp "$1" "$SCRIPTS/$number"
 echo "Submitted batch job $number"
 [ -n "$ONLY_KEEP" ] && exit 0
-SLURM_JOB_ID=$number bash <(sed "s/%j/$number/g" "$1") >&2
+SLURM_JOB_ID=$number bash -c "$(sed "s/%j/$number/g" "$1")" &>/dev/null &
 """
 SRUN = """#!/bin/bash
 while [[ $1 == --* ]]; do case $1 in --output | --error) shift ;; esac; shift; done

@@ -49,6 +49,8 @@ class Event:
         side: `left` or `right`, where an event has one.
         end_s: When it was over.
         contact_s: A fall's first contact, which can come before the impact's peak.
+        speed_mps: The sensor's highest downward velocity in a fall. Model-labelled.
+        landing_s: The acceleration's peak that ends that descent. Model-labelled.
     """
 
     kind: str
@@ -58,6 +60,8 @@ class Event:
     side: str = ""
     end_s: float | None = None
     contact_s: float | None = None
+    speed_mps: float | None = None
+    landing_s: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import http.server
 import io
+import json
 import shutil
 import threading
 import zipfile
@@ -13,7 +14,7 @@ import pandas as pd
 import pytest
 
 from prefall.cohorts.load import load_cohort
-from prefall.cohorts.public import univrfall
+from prefall.cohorts.public import felius, hapt, umafall, univrfall
 from prefall.cohorts.simulator.examples import fall
 from prefall.signals.recording import AXES, GRAVITY_MPS2
 
@@ -222,3 +223,74 @@ def test_a_wrong_checksum_unpacks_nothing(cli, mirror, tmp_path):
 
 def test_a_cohort_on_request_says_whom_to_ask(cli):
     assert "ask its authors" in cli("data", "download", "kfall", "--root", "got").refusal
+
+
+def zipped(files):
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as packed:
+        for name, content in files.items():
+            packed.writestr(name, content)
+    return archive.getvalue()
+
+
+@pytest.fixture
+def publisher(monkeypatch):
+    """A server's address, and its pages by path, for the test to fill."""
+    pages = {}
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200 if self.path in pages else 404)
+            self.end_headers()
+            self.wfile.write(pages.get(self.path, b""))
+
+        def log_message(self, *_):
+            pass
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", pages
+        server.shutdown()
+
+
+def test_of_a_zip_of_zips_only_the_first_with_recordings_is_kept(cli, publisher, tmp_path):
+    server, pages = publisher
+    command = ["data", "download", "umafall", "--root", "got", "--url", f"{server}/7"]
+    videos = {"ADL_videos.zip": zipped({"walk.mp4": ""}), "._junk.zip": "not a zip"}
+    pages["/7"] = zipped(videos)
+    assert "holds no files like" in cli(*command).refusal
+    versions = {
+        f"UMAFall_Dataset{version}.zip": zipped({umafall.ABOUT.layout: f"rows{version}"})
+        for version in ("_corrected_version", "")
+    }
+    pages["/7"] = zipped(videos | versions)
+    assert "Casilari" in cli(*command).out
+    assert [path.read_text() for path in (tmp_path / "got/umafall").iterdir()] == ["rows"]
+
+
+def test_a_zenodo_record_gives_its_archives_name_and_checksum(cli, publisher, tmp_path):
+    server, pages = publisher
+    command = ["data", "download", "felius", "--root", "got", "--url", f"{server}/records/12"]
+    pages["/records/12/files/Raw%20data.zip?download=1"] = archive = zipped(
+        {felius.ABOUT.layout: "rows"}
+    )
+
+    def download_from(names, md5):
+        files = [{"key": name, "checksum": f"md5:{md5}"} for name in names]
+        pages["/api/records/12"] = json.dumps({"files": files}).encode()
+        return cli(*command)
+
+    assert "could not be listed" in cli(*command).refusal
+    assert "holds a.zip, b.zip" in download_from(["a.zip", "b.zip"], "0").refusal
+    names = ["LICENSE", "Models.zip", "Raw data.zip"]
+    assert "checksum" in download_from(names, "0").refusal
+    assert download_from(names, hashlib.md5(archive).hexdigest()).code == 0
+    assert (tmp_path / "got/felius" / felius.ABOUT.layout).is_file()
+
+
+def test_hapt_downloads_with_its_terms(cli, publisher):
+    server, pages = publisher
+    pages["/h.zip"] = zipped({hapt.ABOUT.layout: "rows"})
+    ran = cli("data", "download", "hapt", "--root", "got", "--url", f"{server}/h.zip")
+    assert "prohibits commercial use" in ran.out and "others report" in ran.err

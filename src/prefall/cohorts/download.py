@@ -1,6 +1,7 @@
 """Fetching public cohorts. This is the only part of `cohorts` that uses a network."""
 
 import hashlib
+import json
 import math
 import re
 import shutil
@@ -14,6 +15,7 @@ from http import HTTPStatus
 from http.client import HTTPException, HTTPResponse
 from pathlib import Path
 from urllib.error import HTTPError
+from urllib.parse import quote
 
 from filelock import FileLock
 
@@ -28,6 +30,7 @@ _TIMEOUT_S = 60
 _MOST_TRIES = 5  # when the server asks for a pause
 _USUAL_PAUSE_S = 10
 _LONGEST_PAUSE_S = 300
+_ZENODO_RECORD = re.compile(r"(https?://[^/]+)/records/(\d+)/?")
 
 
 def download(name: str, root: str | Path | None = None, url: str | None = None) -> bool:
@@ -54,11 +57,15 @@ def download(name: str, root: str | Path | None = None, url: str | None = None) 
             return False
         if folder.exists() and any(folder.iterdir()):
             raise PrefallError(f"{folder}: holds other files, which would be lost; move them away")
+        md5 = about.md5
+        if record := _ZENODO_RECORD.fullmatch(url):
+            url, listed_md5 = _archive_of_record(record[1], record[2])
+            md5 = md5 or listed_md5
         _fetch(url, archive)
-        if about.md5 and (found := _md5(archive)) != about.md5:
+        if md5 and (found := _md5(archive)) != md5:
             archive.unlink()
             raise PrefallError(
-                f"{url}: its MD5 checksum is {found}, not the published {about.md5}; "
+                f"{url}: its MD5 checksum is {found}, not the published {md5}; "
                 "run the command again to start afresh"
             )
         if about.reported_sha256 and (found := file_sha256(archive)) != about.reported_sha256:
@@ -70,6 +77,25 @@ def download(name: str, root: str | Path | None = None, url: str | None = None) 
         _unpack(name, archive, folder, url)
         archive.unlink()
     return True
+
+
+def _archive_of_record(server: str, number: str) -> tuple[str, str]:
+    """The address and MD5 of a Zenodo record's zip archive: its only one, or that of raw data."""
+    record = f"{server}/records/{number}"
+    remedy = "give the address of its archive of recordings with --url"
+    try:
+        with _open(f"{server}/api/records/{number}", 0) as response:
+            md5s = {file["key"]: file["checksum"] for file in json.load(response)["files"]}
+    except (OSError, HTTPException, ValueError, KeyError, TypeError) as error:
+        raise PrefallError(
+            f"{record}: its files could not be listed ({error}); try later, or {remedy}"
+        ) from error
+    archives = [name for name in md5s if name.lower().endswith(".zip")]
+    chosen = [name for name in archives if "raw" in name.lower()] or archives
+    if len(chosen) != 1:
+        raise PrefallError(f"{record}: holds {', '.join(md5s) or 'no files'}; {remedy}")
+    name = chosen[0]
+    return f"{record}/files/{quote(name)}?download=1", md5s[name].removeprefix("md5:")
 
 
 def _fetch(url: str, archive: Path) -> None:
@@ -156,16 +182,9 @@ def _unpack(name: str, archive: Path, folder: Path, url: str) -> None:
     with tempfile.TemporaryDirectory(prefix=f".{name}-", dir=folder.parent) as scratch:
         unpacked = Path(scratch) / name
         try:
-            with zipfile.ZipFile(archive) as bundle:
-                needed = sum(member.file_size for member in bundle.infolist())
-                if needed > shutil.disk_usage(scratch).free:
-                    raise PrefallError(
-                        f"{folder.parent}: unpacking needs {needed / 1e9:.1f} GB; "
-                        "free some space and run the command again"
-                    )
-                # extract() checks each file's CRC and keeps its path inside the folder.
-                for member in track(bundle.infolist(), "Unpacking"):
-                    bundle.extract(member, unpacked)
+            _extract(archive, unpacked)
+            if not catalogue.is_present(name, scratch):
+                _open_inner_archive(name, unpacked)
         except (zipfile.BadZipFile, zlib.error, EOFError) as error:
             archive.unlink()
             raise PrefallError(
@@ -180,3 +199,33 @@ def _unpack(name: str, archive: Path, folder: Path, url: str) -> None:
         if folder.exists():
             folder.rmdir()
         unpacked.rename(folder)
+
+
+def _open_inner_archive(name: str, unpacked: Path) -> None:
+    """Replace a record's zip of zips by the first one, by name, that holds the cohort.
+
+    The others are videos or further versions, which would double the recordings.
+    """
+    outer = unpacked.rename(unpacked.with_name("outer"))
+    for inner in sorted(outer.rglob("*.zip")):
+        if not zipfile.is_zipfile(inner):
+            continue
+        _extract(inner, unpacked)
+        if catalogue.is_present(name, unpacked.parent):
+            return
+        shutil.rmtree(unpacked)
+
+
+def _extract(archive: Path, target: Path) -> None:
+    with zipfile.ZipFile(archive) as bundle:
+        target.mkdir()
+        needed = sum(member.file_size for member in bundle.infolist())
+        if needed > shutil.disk_usage(target).free:
+            data_root = target.parents[1]
+            raise PrefallError(
+                f"{data_root}: unpacking needs {needed / 1e9:.1f} GB; "
+                "free some space and run the command again"
+            )
+        # extract() checks each file's CRC and keeps its path inside the folder.
+        for member in track(bundle.infolist(), "Unpacking"):
+            bundle.extract(member, target)

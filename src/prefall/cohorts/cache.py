@@ -33,7 +33,7 @@ from prefall.signals.recording import Event, Imu, Recording
 from prefall.signals.resample import resampled
 
 FORMAT = 2
-VERSION = 2  # raise it when shared code (impacts, resampling, source.py) converts differently
+VERSION = 3  # raise it when shared code (impacts, resampling, source.py) converts differently
 _TRAILER = struct.Struct("<QI")  # the index's length, and the CRC-32
 _CHECKED_AT_ONCE_BYTES = 1 << 20
 

@@ -1,10 +1,11 @@
-"""Impact and first-contact times for falls whose cohort does not give them."""
+"""The impact, first contact, speed and landing of falls whose cohort does not give them."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
+from prefall.cohorts.descent import descent_before
 from prefall.errors import PrefallError
 from prefall.signals.recording import GRAVITY_MPS2, Event, Recording
 
@@ -38,8 +39,12 @@ def contact_s(recording: Recording, impact_s: float) -> float:
 
 
 def with_impacts(recording: Recording) -> Recording:
-    """Give every fall its times. Call this before resampling, which blunts and delays a peak."""
-    return replace(recording, events=tuple(_timed(recording, e) for e in recording.events))
+    """Give every fall its times, and its speed where a sensor on the trunk can tell it.
+
+    Call this before resampling, which blunts and delays a peak.
+    """
+    timed = (_timed(recording, event) for event in recording.events)
+    return replace(recording, events=tuple(_with_descent(recording, event) for event in timed))
 
 
 def _timed(recording: Recording, event: Event) -> Event:
@@ -51,6 +56,18 @@ def _timed(recording: Recording, event: Event) -> Event:
         impact = peak_s(recording, event.onset_s or 0.0, event.end_s or latest)
     contact = contact_s(recording, impact) if event.contact_s is None else event.contact_s
     return replace(event, impact_s=impact, contact_s=contact)
+
+
+def _with_descent(recording: Recording, event: Event) -> Event:
+    if event.kind != "fall" or event.impact_s is None or event.speed_mps is not None:
+        return event
+    site = trunk_site(recording)
+    if site not in _TRUNK_FIRST:  # a limb's speed says little of the body's
+        return event
+    descent = descent_before(recording, site, event.impact_s)
+    if descent is None:
+        return event
+    return replace(event, speed_mps=descent.speed_mps, landing_s=descent.landing_s)
 
 
 def _norm(recording: Recording, from_s: float, to_s: float) -> tuple[int, np.ndarray]:

@@ -7,6 +7,9 @@ task:
   false_alarms_per_hour: 2.0  # the budget that the threshold is chosen for
   positive_s: 0.3             # training asks for an alarm from this long before the impact
   near_fall_weight: 1.0       # of near-falls as negatives; 0 leaves them out of training
+  # A fall is hard from 1.5 m/s. Its speed and its landing are model-labelled.
+  rank_by: all                # hard: rank trials and stop early on hard falls, against their landing
+  aim: impact                 # landing: in a hard fall, training asks for the alarm before that
 # Mounts differ between labs, and some falls' impact times are wrong.
 sampling: {hard_share: 0.8, balance_cohorts: 0.5}
 augment: {rotation_deg: 30, stretch: 0.2, noise_mps2: 0.5}

@@ -12,7 +12,11 @@ ADDED_KEYS: dict[str, Any] = {
     "data.split.stratify": None,
     "data.split.keep_from": None,
     "scheduler": None,
+    "task.rank_by": "all",
+    "task.aim": "impact",
 }
+# Those of them that one task alone has, with its name.
+_TASK_OF_KEY = {"task.rank_by": "preimpact", "task.aim": "preimpact"}
 # Some runs of format 1 lack these too. Those that have them count them in their hash.
 LATE_FORMAT_1_KEYS: dict[str, Any] = {
     "keep_last": False,
@@ -40,7 +44,7 @@ _SIGN_WITHIN_BYTES = 1_000_000
 
 def upgraded_config(stored: Mapping[str, Any]) -> dict[str, Any]:
     config = copy.deepcopy(dict(stored))
-    for key, off in (LATE_FORMAT_1_KEYS | ADDED_KEYS).items():
+    for key, off in _of_its_task(config, LATE_FORMAT_1_KEYS | ADDED_KEYS).items():
         group, name = _place(config, key)
         group.setdefault(name, copy.deepcopy(off))
     return config
@@ -48,7 +52,7 @@ def upgraded_config(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def without_keys_that_are_off(config: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
     kept = copy.deepcopy(dict(config))
-    for key, off in keys.items():
+    for key, off in _of_its_task(config, keys).items():
         group, name = _place(kept, key)
         if name in group and group[name] == off:
             del group[name]
@@ -61,6 +65,13 @@ def without_keys(config: Mapping[str, Any], keys: Iterable[str]) -> dict[str, An
         group, name = _place(kept, key)
         group.pop(name, None)
     return kept
+
+
+def _of_its_task(config: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys, less those of other tasks than the config's."""
+    group, name = _place(dict(config), "task.name")
+    task = group.get(name)
+    return {key: off for key, off in keys.items() if _TASK_OF_KEY.get(key, task) == task}
 
 
 def _place(config: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:

@@ -1,6 +1,6 @@
 """How a detector did on some people: the trade-off, the errors, and traces of the worst."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +24,9 @@ _COLUMNS: dict[str, Any] = {
     "falls": "Falls",
     "caught": ("Caught", ".1%"),
     "lead_median_ms": ("Median lead, ms", ".0f"),
+    "hard_falls": "Hard falls",
+    "hard_caught": ("Hard, caught", ".1%"),
+    "hard_lead_median_ms": ("Hard, lead, ms", ".0f"),
     "sensitivity": ("Sensitivity", ".1%"),
     "detection_mean_ms": ("Detection, ms", ".0f"),
     "trials": "Trials",
@@ -39,12 +42,16 @@ def tradeoff_section(groups: Mapping[str, "Scored"]) -> Markup:
     figure = kit.new_figure()
     axes = figure.subplots()
     last = list(groups.values())[-1]
+    dashed = ""
     for (name, scored), colour in zip(groups.items(), kit.COLOURS, strict=False):
         curve = scored.tradeoff.curve()
         summary = scored.summary
         axes.plot(curve.false_alarms_per_hour, curve.caught, color=colour, label=name)
         share = getattr(summary, scored.task.detected_key)
         axes.plot(summary.false_alarms_per_hour, share, "o", color=colour, clip_on=False)
+        if "hard_caught" in curve and curve.hard_caught.notna().any():
+            axes.plot(curve.false_alarms_per_hour, curve.hard_caught, "--", color=colour)
+            dashed = " Dashed: hard falls against their landing, both model-labelled."
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -52,12 +59,14 @@ def tradeoff_section(groups: Mapping[str, "Scored"]) -> Markup:
     axes.set_xlim(0, 100)
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.005))
     axes.legend(loc="lower right")
-    caption = "Over all thresholds. A dot is the threshold in the file."
+    caption = f"Over all thresholds. A dot is the threshold in the file.{dashed}"
     charts = [kit.chart(figure, caption), *last.task.charts(last)]
     return kit.section("The trade-off", kit.grid(*charts))
 
 
-def error_sections(scored: "Scored") -> list[Markup]:
+def error_sections(scored: "Scored", notes: Sequence[Markup] = ()) -> list[Markup]:
+    """`notes` explain the tables' columns."""
+
     def table(by: str) -> Markup:
         rows = scored.by(by)
         if by == "activity":  # the worst first
@@ -68,6 +77,7 @@ def error_sections(scored: "Scored") -> list[Markup]:
     several = len({recording.cohort for recording in scored.recordings}) > 1
     errors = kit.section(
         "Where it errs",
+        *notes,
         *([table("cohort")] if several else []),
         table("person"),
         table("direction"),

@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from prefall.reports import kit
 from prefall.tasks.cards import Card, false_alarms_card, interval, shown, specificity_card
-from prefall.tasks.preimpact.scorer import Summary
+from prefall.tasks.preimpact.scorer import HARD_MPS, Summary
 
 if TYPE_CHECKING:
     from prefall.tasks.scored import Scored
@@ -26,7 +26,28 @@ def headline(summary: Summary) -> list[Card]:
         f"5th percentile {shown(summary.lead_p5_ms, '.0f', ' ms')}",
     )
     false_alarms = false_alarms_card(summary, f"; {summary.early_alarms} early in fall trials")
-    return [caught, lead, false_alarms, specificity_card(summary)]
+    return [caught, lead, _hard_card(summary), false_alarms, specificity_card(summary)]
+
+
+def _hard_card(summary: Summary) -> Card:
+    which = f"at {HARD_MPS:g} m/s or more, {summary.hard_labels}"
+    remarks = [f"none {which}"]
+    if summary.hard_falls:
+        remarks = [
+            f"of {summary.hard_falls} {which}",
+            interval(summary.hard_caught_interval, ".1%"),
+            f"median {shown(summary.hard_lead_median_ms, '.0f', ' ms')} before the landing",
+        ]
+    if summary.falls_without_speed:
+        remarks.append(f"speed unknown in {summary.falls_without_speed} of {summary.falls} falls")
+    return Card("Hard falls caught", shown(summary.hard_caught, ".1%"), "; ".join(remarks))
+
+
+def note_on_hard_falls() -> Markup:
+    return kit.paragraph(
+        f"Hard falls reach {HARD_MPS:g} m/s or more. They count among all falls, and are judged "
+        "again against their landing. Speed and landing are model-labelled."
+    )
 
 
 def charts(scored: "Scored") -> list[Markup]:

@@ -23,11 +23,20 @@ MIN_LEAD_MS = 75.0
 MAX_LEAD_S = 1.5
 LOOK_BACK_S = 6.5
 UNSCORED_AFTER_IMPACT_S = 10.0
+HARD_MPS = 1.5  # one SD under the mean of older people's real falls (Choi et al., 2015)
+HARD_LABELS = "model-labelled"  # speeds and landings are estimates, and every result says so
 
 Interval = tuple[float, float]
 
 _LABELS = ["cohort", "person", "activity", "recording", "position"]
 _ALARM_COUNTS = ["false_alarms", "unscored_alarms"]
+_SEVERITY = {
+    "speed_mps": float,
+    "landing_s": float,
+    "hard": bool,
+    "hard_lead_ms": float,
+    "hard_caught": bool,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +44,11 @@ class Outcomes:
     """`position` in both tables is the recording's place in the scored sequence.
 
     falls: direction, impact_s, lead_ms, outcome (caught, early, late or missed), caught, and
-    caught_before_contact. recordings: kind, hours (those streamed), false_alarms (with a fall:
-    early ones), and unscored_alarms (in a one-fall recording, over 10 s after the impact).
+    caught_before_contact; then the model-labelled speed_mps, landing_s and hard, and for a hard
+    fall hard_lead_ms and hard_caught, against its landing. Last comes hard_labels.
+
+    recordings: kind, hours (those streamed), false_alarms (with a fall: early ones), and
+    unscored_alarms (in a one-fall recording, over 10 s after the impact).
     """
 
     falls: pd.DataFrame
@@ -45,7 +57,10 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Summary:
-    """Intervals are 95%: Poisson for false alarms, and a bootstrap over people for the rest."""
+    """Intervals are 95%: Poisson for false alarms, and a bootstrap over people for the rest.
+
+    Hard falls are among `falls` too, and are judged a second time, against their landing.
+    """
 
     people: int
     falls: int
@@ -64,6 +79,13 @@ class Summary:
     specificity: float
     specificity_interval: Interval
     unscored_alarms: int = 0
+    hard_falls: int = 0
+    hard_caught: float = np.nan
+    hard_caught_interval: Interval = (np.nan, np.nan)
+    hard_lead_median_ms: float = np.nan
+    hard_lead_median_interval_ms: Interval = (np.nan, np.nan)
+    falls_without_speed: int = 0  # which may be hard, but are not counted so
+    hard_labels: str = HARD_LABELS
 
     def warnings(self) -> list[str]:
         if not self.unscored_alarms:
@@ -88,16 +110,34 @@ def impact_s(fall: Event) -> float:
     return cast(float, fall.impact_s)  # loading a cohort gives every fall its impact
 
 
-def look_back_starts_s(impacts_s: np.ndarray) -> np.ndarray:
+def is_hard(fall: Event) -> bool:
+    return fall.speed_mps is not None and fall.speed_mps >= HARD_MPS
+
+
+def hard_landing_s(fall: Event) -> float:
+    """What a hard fall is judged against; NaN for any other."""
+    if not is_hard(fall):
+        return np.nan
+    return impact_s(fall) if fall.landing_s is None else fall.landing_s
+
+
+def look_back_starts_s(impacts_s: np.ndarray, marks_s: np.ndarray | None = None) -> np.ndarray:
     """Where each fall's look-back begins; it never reaches into the last fall's unscored time."""
     scored_again_s = np.r_[-np.inf, impacts_s[:-1] + UNSCORED_AFTER_IMPACT_S]
-    return np.maximum(impacts_s - LOOK_BACK_S, scored_again_s)
+    marks_s = impacts_s if marks_s is None else marks_s
+    return np.maximum(marks_s - LOOK_BACK_S, scored_again_s)
 
 
-def leads_s(alarms_s: np.ndarray, impacts_s: np.ndarray) -> np.ndarray:
-    """For each impact, how long before it the look-back's first alarm came; NaN without one."""
-    first = np.searchsorted(alarms_s, look_back_starts_s(impacts_s) - TIME_TOLERANCE_S)
-    lead_s = impacts_s - np.r_[alarms_s, np.inf][first]
+def leads_s(
+    alarms_s: np.ndarray, impacts_s: np.ndarray, marks_s: np.ndarray | None = None
+) -> np.ndarray:
+    """For each impact, how long before it the look-back's first alarm came; NaN without one.
+
+    With `marks_s`, such as landings, each fall is timed against its mark instead.
+    """
+    marks_s = impacts_s if marks_s is None else marks_s
+    first = np.searchsorted(alarms_s, look_back_starts_s(impacts_s, marks_s) - TIME_TOLERANCE_S)
+    lead_s = marks_s - np.r_[alarms_s, np.inf][first]
     return np.where(lead_s >= -TIME_TOLERANCE_S, lead_s, np.nan)
 
 
@@ -116,6 +156,7 @@ def judge(
 ) -> Outcomes:
     """Judge each recording's alarm times. `lead_ms` is the lead needed, with the compute time."""
     fall_rows = []
+    severity_rows = []
     recording_rows = []
     for position, (recording, times) in enumerate(zip(recordings, alarms_s, strict=True)):
         alarms = np.sort(np.asarray(times, dtype=float))
@@ -132,15 +173,32 @@ def judge(
         for i, fall in enumerate(falls):
             verdict = (leads[i] * 1000, outcome[i], caught[i], before_contact[i])
             fall_rows.append((*labels, fall.direction, impacts[i], *verdict))
+        severity_rows += _severities(falls, alarms, lead_ms)
         counts = (_count_false(alarms, impacts), _count_unscored(alarms, impacts))
         recording_rows.append((*labels, recording.kind, recording.streamed_s / 3600, *counts))
     verdicts = ["lead_ms", "outcome", "caught", "caught_before_contact"]
+    by_impact = pd.DataFrame(fall_rows, columns=[*_LABELS, "direction", "impact_s", *verdicts])
+    by_impact = by_impact.astype({"lead_ms": float, "caught": bool, "caught_before_contact": bool})
+    by_landing = pd.DataFrame(severity_rows, columns=list(_SEVERITY)).astype(_SEVERITY)
     return Outcomes(
-        pd.DataFrame(fall_rows, columns=[*_LABELS, "direction", "impact_s", *verdicts]).astype(
-            {"lead_ms": float, "caught": bool, "caught_before_contact": bool}
-        ),
+        by_impact.join(by_landing).assign(hard_labels=HARD_LABELS),
         pd.DataFrame(recording_rows, columns=[*_LABELS, "kind", "hours", *_ALARM_COUNTS]),
     )
+
+
+def _severities(
+    falls: Sequence[Event], alarms_s: np.ndarray, lead_ms: float
+) -> list[tuple[float | None, float | None, bool, float, bool]]:
+    """A row of `_SEVERITY` for each of one recording's falls."""
+    if not falls:
+        return []
+    impacts_s = np.array([impact_s(fall) for fall in falls])
+    landings_s = np.array([hard_landing_s(fall) for fall in falls])
+    leads = leads_s(alarms_s, impacts_s, landings_s)
+    return [
+        (fall.speed_mps, fall.landing_s, is_hard(fall), lead_s * 1000, caught)
+        for fall, lead_s, caught in zip(falls, leads, in_time(leads, lead_ms), strict=True)
+    ]
 
 
 def _count_false(alarms_s: np.ndarray, impacts_s: np.ndarray) -> int:
@@ -161,6 +219,8 @@ def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summa
     recordings = outcomes.recordings
     calm = recordings[recordings.kind != "fall"]
     caught = falls[falls.caught]
+    hard = falls[falls.hard]
+    hard_caught = falls[falls.hard_caught]
     count = int(calm.false_alarms.sum())
     hours = float(calm.hours.sum())
     per_hour = 1 / hours if hours else np.nan
@@ -171,6 +231,8 @@ def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summa
     median, median_interval = with_interval(caught.lead_ms, caught.person, 50)
     p5, p5_interval = with_interval(caught.lead_ms, caught.person, 5)
     specificity, specificity_interval = with_interval(calm.false_alarms == 0, calm.person)
+    hard_share, hard_share_interval = with_interval(hard.hard_caught, hard.person)
+    hard_lead, hard_lead_interval = with_interval(hard_caught.hard_lead_ms, hard_caught.person, 50)
     return Summary(
         people=recordings.person.nunique(),
         falls=len(falls),
@@ -189,6 +251,12 @@ def summarise(outcomes: Outcomes, resamples: int = 1000, seed: int = 0) -> Summa
         specificity=specificity,
         specificity_interval=specificity_interval,
         unscored_alarms=int(recordings.unscored_alarms.sum()),
+        hard_falls=len(hard),
+        hard_caught=hard_share,
+        hard_caught_interval=hard_share_interval,
+        hard_lead_median_ms=hard_lead,
+        hard_lead_median_interval_ms=hard_lead_interval,
+        falls_without_speed=int(falls.speed_mps.isna().sum()),
     )
 
 
@@ -245,4 +313,17 @@ def breakdown(outcomes: Outcomes, by: str) -> pd.DataFrame:
         false["false_alarms_per_hour"] = false.false_alarms / false.hours
         table = table.join(false, how="outer")
         table[["trials", "false_alarms"]] = table[["trials", "false_alarms"]].astype("Int64")
-    return table.astype({"falls": "Int64"}).reset_index()
+    table = table.join(_hard_breakdown(falls, keys)).assign(hard_labels=HARD_LABELS)
+    return table.astype({"falls": "Int64", "hard_falls": "Int64"}).reset_index()
+
+
+def _hard_breakdown(falls: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    counted = falls.assign(
+        hard_caught=falls.hard_caught.astype(float).where(falls.hard),
+        hard_lead_ms=falls.hard_lead_ms.where(falls.hard_caught),
+    )
+    return counted.groupby(keys).agg(
+        hard_falls=("hard", "sum"),
+        hard_caught=("hard_caught", "mean"),
+        hard_lead_median_ms=("hard_lead_ms", "median"),
+    )

@@ -1,21 +1,34 @@
 """A fall, before its impact."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from prefall.detector.info import DetectorInfo
 from prefall.errors import PrefallError
 from prefall.ranges import NotNegative, Positive
-from prefall.signals.recording import Recording
+from prefall.signals.recording import Event, Recording
 from prefall.tasks.base import Span
 from prefall.tasks.preimpact import report, scorer
 from prefall.tasks.preimpact.scorer import MAX_LEAD_S, impact_s, scored_falls
 from prefall.tasks.preimpact.tradeoff import FallTradeoff
-from prefall.tasks.streaming import EventSpan, StreamingTask
+from prefall.tasks.report import error_sections
+from prefall.tasks.streaming import BUDGET_FACTORS, EventSpan, StreamingTask
+from prefall.tasks.tradeoff import Tradeoff
+
+if TYPE_CHECKING:
+    from prefall.tasks.scored import Scored
 
 _PLAINLY_FALLING_S = 0.6  # before the impact
+_RANKED = {
+    "all": "falls caught in time",
+    "hard": "hard falls caught in time for their landing (both model-labelled)",
+}
 
 
 @dataclass
@@ -25,11 +38,12 @@ class Preimpact(StreamingTask):
     min_lead_ms: NotNegative
     positive_s: Positive
     near_fall_weight: NotNegative
+    rank_by: Literal["all", "hard"] = "all"
+    aim: Literal["impact", "landing"] = "impact"
 
     name = "preimpact"
     title = "Pre-impact fall detector"
-    objective = "falls caught in time, averaged over four false-alarm budgets"
-    yardstick_keys = ("min_lead_ms", "false_alarms_per_hour")
+    yardstick_keys = ("min_lead_ms", "false_alarms_per_hour", "rank_by")
     outcome_tables = ("falls", "recordings")
     event_name = "fall"
     event_moment = "impact"
@@ -54,22 +68,52 @@ class Preimpact(StreamingTask):
             )
 
     @property
+    def objective(self) -> str:  # type: ignore[override]
+        return f"{_RANKED[self.rank_by]}, averaged over four false-alarm budgets"
+
+    @property
     def lead_ms(self) -> float:
         return self.min_lead_ms
 
     def labels(self, recording: Recording) -> list[Span]:
         if recording.kind == "near_fall":
             return [Span(0, 0, self.near_fall_weight)]
-        impacts_s = [impact_s(fall) for fall in scored_falls(recording)]
+        falls = scored_falls(recording)
         spans = []
-        for at_s in impacts_s:
+        for fall in falls:
+            at_s = self._aim_s(fall)
             # An alarm in the first span is welcome, but nothing need show so early.
             spans.append(Span(at_s - MAX_LEAD_S, 0, 0))
             spans.append(Span(at_s - self.positive_s, 1, 1))
             spans.append(Span(at_s - self.min_lead_ms / 1000, 0, 0))
-            if len(impacts_s) > 1:
-                spans.append(Span(at_s + scorer.UNSCORED_AFTER_IMPACT_S, 0, 1))
+            if len(falls) > 1:
+                spans.append(Span(impact_s(fall) + scorer.UNSCORED_AFTER_IMPACT_S, 0, 1))
         return spans
+
+    def _aim_s(self, fall: Event) -> float:
+        # A soft fall is judged by its impact alone, and its fastest descent may be only a step.
+        if self.aim == "landing" and scorer.is_hard(fall):
+            return scorer.hard_landing_s(fall)
+        return impact_s(fall)
+
+    def _metrics(
+        self, tradeoff: Tradeoff, threshold_for: Callable[[Tradeoff, float], float]
+    ) -> dict[str, float]:
+        """The thresholds are chosen on all falls whatever is ranked, as the shipped one will be."""
+        threshold_for = cache(threshold_for)
+        metrics = super()._metrics(tradeoff, threshold_for)
+        if self.rank_by == "all":
+            return metrics
+        assert isinstance(tradeoff, FallTradeoff)
+        hard_caught = tradeoff.hard_caught(metrics["threshold"])
+        if np.isnan(hard_caught):
+            raise PrefallError(
+                f"task.rank_by=hard, but no validation fall is known to reach {scorer.HARD_MPS:g} "
+                "m/s, which takes a gyroscope on the trunk; add such falls, or set task.rank_by=all"
+            )
+        budgets = [factor * self.false_alarms_per_hour for factor in BUDGET_FACTORS]
+        shares = [tradeoff.hard_caught(threshold_for(tradeoff, budget)) for budget in budgets]
+        return {**metrics, "objective": float(np.mean(shares)), "hard_caught": hard_caught}
 
     @staticmethod
     def events(recordings: Sequence[Recording], outcomes: scorer.Outcomes) -> pd.DataFrame:
@@ -97,6 +141,10 @@ class Preimpact(StreamingTask):
     @staticmethod
     def counts_false_alarms(recording: Recording) -> bool:
         return not recording.falls
+
+    @staticmethod
+    def error_sections(scored: "Scored") -> list[Markup]:
+        return error_sections(scored, [report.note_on_hard_falls()])
 
     @staticmethod
     def alarm_window_s(info: DetectorInfo) -> tuple[float, float]:

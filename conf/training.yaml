@@ -26,6 +26,7 @@ augment:  # each is off at 0; only for the tasks that stream
   join: 0.0         # the share of crops that begin as another recording
   shake: 0.0        # half of the crops get up to this much of another's fast movements
   sink_mps: 0.0     # half of the events sink up to this much faster, as a fall unbraked does
+  sensor_dropout: 0.0  # the share of crops that lose one of several sites; the file can then spare one
 
 loss:  # add _target_ and its arguments to replace the first four
   latch: true  # a step counts as its event's best so far, which rewards one early alarm [balance_loss]

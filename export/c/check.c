@@ -67,7 +67,7 @@ int main(int argc, char **argv) {
     if (!row || !took_ms) refuse(argv[2], "too long for this device's memory");
 
     float difference = 0;
-    unsigned long alarms = 0, wrong_alarms = 0;
+    unsigned long alarms = 0, wrong_alarms = 0, blind_calls = 0, all_causes = 0;
     bool parted = false;
     for (uint32_t call = 0; call < golden.calls; call++) {
         if (fread(row, sizeof *row, inputs + 2, file) != inputs + 2)
@@ -87,15 +87,20 @@ int main(int argc, char **argv) {
         parted |= (score >= golden.threshold) != (expected >= golden.threshold);
         wrong_alarms += !parted && alarm != (row[inputs + 1] != 0);
         alarms += alarm;
+        unsigned long causes;
+        blind_calls += detector_get_status(fall, &causes) == DETECTOR_BLIND;
+        all_causes |= causes;
     }
 
     const bool matches = difference <= golden.tolerance && !wrong_alarms;
     const size_t last = golden.calls - 1;
     qsort(took_ms, golden.calls, sizeof *took_ms, ascending);
     printf("{\"matches\": %s, \"calls\": %lu, \"score_difference\": %.3g, \"alarms\": %lu, "
-           "\"wrong_alarms\": %lu, \"p50_ms\": %.4f, \"p99_ms\": %.4f, \"max_ms\": %.4f}\n",
+           "\"wrong_alarms\": %lu, \"blind_calls\": %lu, \"causes\": %lu, "
+           "\"p50_ms\": %.4f, \"p99_ms\": %.4f, \"max_ms\": %.4f}\n",
            matches ? "true" : "false", (unsigned long)golden.calls, difference, alarms,
-           wrong_alarms, took_ms[last - last / 2], took_ms[last - last / 100], took_ms[last]);
+           wrong_alarms, blind_calls, all_causes, took_ms[last - last / 2],
+           took_ms[last - last / 100], took_ms[last]);
     free(row);
     free(took_ms);
     fclose(file);

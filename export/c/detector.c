@@ -18,6 +18,7 @@ static const char *const OUTPUTS[] = {"score", "alarm", "next_state"};
 struct detector {
     detector_shape shape;
     size_t state_size;
+    long status_at; /* negative if the file has no status */
     OrtEnv *environment;
     OrtSession *session;
     OrtRunOptions *run_options;
@@ -43,7 +44,13 @@ static bool ok(OrtStatus *status) {
     return false;
 }
 
-/* The number under a key of the outermost JSON object, or 0. */
+static double number_at(const char *text) {
+    char *end;
+    const double number = strtod(text, &end);
+    return end == text ? -1 : number;
+}
+
+/* The number under a key of the outermost JSON object, or -1. */
 static double json_number(const char *json, const char *key) {
     size_t length = strlen(key);
     for (int depth = 0; *json; json++) {
@@ -51,12 +58,12 @@ static double json_number(const char *json, const char *key) {
         if (*json != '"') continue;
         const char *text = ++json;
         for (; *json != '"'; json += 1 + (*json == '\\' && json[1]))
-            if (!*json) return 0;
+            if (!*json) return -1;
         const char *next = json + 1 + strspn(json + 1, " \t\r\n");
         if (depth == 1 && *next == ':' && json == text + length && !strncmp(text, key, length))
-            return strtod(next + 1, NULL);
+            return number_at(next + 1);
     }
-    return 0;
+    return -1;
 }
 
 static bool read_metadata(detector *self, OrtAllocator *allocator) {
@@ -69,6 +76,8 @@ static bool read_metadata(detector *self, OrtAllocator *allocator) {
     if (!json) return fail("not a prefall detector: it has no 'prefall' metadata");
     double format = json_number(json, "format"), hop = json_number(json, "hop");
     self->shape.rate_hz = (float)json_number(json, "rate_hz");
+    const double status_at = json_number(json, "status_at");
+    self->status_at = status_at >= 0 && status_at < 1e9 ? (long)status_at : -1;
     allocator->Free(allocator, json);
     if (format > NEWEST_FORMAT) return fail("its format is newer than this runner reads");
     if (!(format >= 1 && hop >= 1 && hop < 1e6)) return fail("its metadata lacks format or hop");
@@ -130,6 +139,8 @@ static bool make_tensors(detector *self, OrtAllocator *allocator) {
     const ONNXTensorElementDataType real = ONNX_TENSOR_ELEMENT_DATA_TYPE_FLOAT;
     const ONNXTensorElementDataType flag = ONNX_TENSOR_ELEMENT_DATA_TYPE_BOOL;
     const detector_shape shape = self->shape;
+    if (self->status_at >= 0 && (size_t)self->status_at + 1 >= self->state_size)
+        return fail("its metadata puts the status outside the state");
     for (int turn = 0; turn < 2; turn++)
         if (!make_tensor(allocator, real, self->state_size, 0, &self->state_tensors[turn],
                          &self->states[turn]))
@@ -185,6 +196,12 @@ bool detector_step(detector *self, const float *imu, float *score, bool *alarm) 
     *score = *self->score;
     *alarm = *self->alarm;
     return true;
+}
+
+detector_status detector_get_status(const detector *self, unsigned long *causes) {
+    const float *state = self->states[self->turn];
+    if (causes) *causes = self->status_at < 0 ? 0 : (unsigned long)state[self->status_at + 1];
+    return self->status_at < 0 ? DETECTOR_NO_STATUS : (detector_status)state[self->status_at];
 }
 
 void detector_reset(detector *self) {

@@ -27,6 +27,28 @@ detector_shape detector_get_shape(const detector *self);
  * Allocates nothing itself. On failure returns false, with *alarm false and the state as it was. */
 bool detector_step(detector *self, const float *imu, float *score, bool *alarm);
 
+typedef enum {
+    DETECTOR_NO_STATUS = -1, /* the file has none */
+    DETECTOR_WARMING_UP = 0,
+    DETECTOR_ARMED = 1,
+    DETECTOR_DEGRADED = 2, /* a fault is known, and it still decides */
+    DETECTOR_BLIND = 3     /* it cannot fire */
+} detector_status;
+
+/* The bits of the causes. Among several sensors, the next ones name the sites in input order. */
+enum {
+    DETECTOR_NOT_FINITE = 1,
+    DETECTOR_ZEROS = 2,
+    DETECTOR_FROZEN = 4,
+    DETECTOR_STUCK = 8,
+    DETECTOR_RAILED = 16,
+    DETECTOR_FREE_FALL = 32,
+    DETECTOR_UPSIDE_DOWN = 64
+};
+
+/* As of the last step. Unless `causes` is NULL, it gets their bits. */
+detector_status detector_get_status(const detector *self, unsigned long *causes);
+
 /* Go back to switch-on, as after a gap in the samples. */
 void detector_reset(detector *self);
 

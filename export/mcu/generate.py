@@ -106,8 +106,13 @@ def generate(path: Path, out: Path) -> None:
         compile_to_c(graph, source)
         step = source.read_bytes()
     header = (HERE.parent / "c" / "detector.h").read_bytes()
+    status_at = -1 if info.get("status_at") is None else int(info["status_at"])
     wrapper = Template((HERE / "detector.c.in").read_text()).substitute(
-        hop=hop, channels=channels, state_size=size, rate_hz=float(info["rate_hz"])
+        hop=hop,
+        channels=channels,
+        state_size=size,
+        status_at=status_at,
+        rate_hz=float(info["rate_hz"]),
     )
     out.mkdir(parents=True, exist_ok=True)
     for earlier in unstamped:

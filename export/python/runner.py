@@ -23,6 +23,7 @@ import numpy as np
 NEWEST_FORMAT = 1
 GOLDEN_HEADER = struct.Struct("<8s4I2f")
 TIMED_CALLS = 3000
+STATUSES = ("warming up", "armed", "degraded", "blind")
 
 
 class Runner:
@@ -72,6 +73,20 @@ class Runner:
         self._session.run_with_iobinding(self._bindings[self._turn])
         self._turn = 1 - self._turn
         return self._score.item(), self._alarm.item()
+
+    @property
+    def status(self) -> int | None:
+        """After the last call, as an index of STATUSES. None for a file that has no status."""
+        at = self.info.get("status_at")
+        return None if at is None else int(self._states[self._turn, at])
+
+    @property
+    def causes(self) -> list[str]:
+        """Why it is degraded or blind, and among several sensors at which sites."""
+        if self.status is None:
+            return []
+        bits = int(self._states[self._turn, self.info["status_at"] + 1])
+        return [name for name, bit in self.info["status_causes"].items() if bits & bit]
 
     def reset(self) -> None:
         """Go back to switch-on, as after a gap in the samples."""
@@ -136,9 +151,13 @@ def check(runner: Runner, golden: Path, least_calls: int = 1) -> dict:
 
 
 def watch(runner: Runner, lines: Iterable[str]) -> None:
-    """Print each alarm as it comes. A line is one sample's channels, with commas in between."""
+    """Print each alarm as it comes, and each change of health on standard error.
+
+    A line is one sample's channels, with commas in between.
+    """
     width = len(runner.info["channels"])
     hop = []
+    trouble = ""
     for index, line in enumerate(filter(str.strip, lines)):
         try:
             hop.append(np.array(line.split(","), np.float32).reshape(width))
@@ -148,9 +167,14 @@ def watch(runner: Runner, lines: Iterable[str]) -> None:
         if len(hop) == runner.info["hop"]:
             score, alarm = runner.step(np.array(hop))
             hop.clear()
+            time_s = index / runner.info["rate_hz"]
             if alarm:
-                time_s = index / runner.info["rate_hz"]
                 print(f"alarm at {time_s:.3f} s, score {score:.3f}", flush=True)
+            now = STATUSES[runner.status] if runner.causes else ""
+            if now != trouble:
+                trouble = now
+                causes = "".join(f", {cause}" for cause in runner.causes)
+                print(f"{now or 'armed'} at {time_s:.3f} s{causes}", file=sys.stderr, flush=True)
 
 
 def main() -> int:

@@ -12,6 +12,7 @@ ADDED_KEYS: dict[str, Any] = {
     "data.split.stratify": None,
     "data.split.keep_from": None,
     "scheduler": None,
+    "augment.sensor_dropout": 0.0,
     "task.rank_by": "all",
     "task.aim": "impact",
 }

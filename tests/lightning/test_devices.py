@@ -17,6 +17,7 @@ from prefall import PrefallError, load_cohort
 from prefall.lightning import DetectorModule
 from prefall.lightning.augment import Augmentation
 from prefall.lightning.crops import Batch, Shape
+from prefall.models.device import full_precision
 from prefall.training import hardware
 from prefall.training.config import TrainerConfig
 
@@ -100,10 +101,9 @@ def test_scores_are_taken_without_tf32(tf32_allowed):
     def tf32():
         return torch.backends.cuda.matmul.allow_tf32, torch.backends.cudnn.allow_tf32
 
-    module, during = DetectorModule(), []
-    module.pipeline.network.register_forward_hook(lambda *_: during.append(tf32()))
-    module(torch.zeros(1, 100, 6))
-    assert during == [(False, False)] and tf32() == (True, True)
+    with full_precision(torch.device("cuda")):
+        assert tf32() == (False, False)
+    assert tf32() == (True, True)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

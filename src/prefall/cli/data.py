@@ -84,10 +84,11 @@ def _download(args: argparse.Namespace) -> Output:
 def _check(args: argparse.Namespace) -> Output:
     from prefall.cohorts import catalogue, check
     from prefall.cohorts.load import load_cohort
+    from prefall.models.sensor_check import sensor_findings
 
     cohort = load_cohort(args.names, args.root)
     groups = check.contents(cohort)
-    findings = check.findings(cohort)
+    findings = [*check.findings(cohort), *sensor_findings(cohort)]
     sites = list(dict.fromkeys(site for r in cohort.recordings for site in r.sites))
     rates_hz = sorted({round(r.rate_hz, 1) for r in cohort.recordings})
     public = [name.lower() for name in args.names if name.lower() in catalogue.public_names()]

@@ -15,15 +15,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--include-fitted", action="store_true", help="also score people it was fitted on"
     )
+    parser.add_argument(
+        "--faults", action="store_true", help="also replay the people with sensor faults injected"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="write a report and tables there")
 
 
 def run(args: argparse.Namespace) -> Output:
     from prefall.release.evaluate import evaluate
-    from prefall.tasks.cards import as_lines
+    from prefall.release.fault_table import fault_lines
+    from prefall.tasks.cards import armed_card, as_lines
 
     people = [name.strip() for name in args.people.split(",") if name.strip()]
-    result = evaluate(args.model, args.overrides, people, args.include_fitted, args.out)
+    result = evaluate(
+        args.model, args.overrides, people, args.include_fitted, args.out, args.faults
+    )
     scored = result.scored
     data = {
         "cohort": result.cohort,
@@ -32,11 +38,14 @@ def run(args: argparse.Namespace) -> Output:
         "summary": scored.summary,
         **{f"by_{by}": scored.by(by) for by in ("cohort", "person", "direction", "activity")},
         "left_out": result.left_out,
+        "availability": scored.availability,
+        "faults": result.faults,
     }
     label = SIMULATED * result.simulated
     lines = [
         f"{scored.summary.people} people of {result.cohort}{label}:",
-        *as_lines(scored.task.headline(scored.summary)),
+        *as_lines([*scored.task.headline(scored.summary), armed_card(scored.availability)]),
+        *(fault_lines(result.faults) if result.faults is not None else []),
         *([f"Report: {args.out / 'report.html'}"] if args.out else []),
     ]
     return Output(data, lines, result.warnings)

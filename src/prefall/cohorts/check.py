@@ -28,6 +28,7 @@ ADVICE = {
     "mirrored": "check the signs of the axes in the logger's export",
     "turned": "check axes, and the falls' directions",
     "clipping": "peaks are cut off; record with a wider range",
+    "sensor": "a detector would be degraded or blind; mend the sensor, or leave these out",
     "gaps": "the detector restarts after each",
     "duplicate": "list each recording once",
     "overlap": "the time that they share is scored twice",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import Recording
 
 
@@ -29,6 +30,7 @@ class Cohort:
         source_fingerprint: As `fingerprint`, but the same at any rate.
         own_ids: The manifests in it whose ids are their own.
         copies: Recordings that were left out because they repeat one of `recordings`.
+        ranges: The `acc_g` and `gyr_dps` of its sensors, where known; in a pool, the widest.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Cohort:
     source_fingerprint: str = ""
     own_ids: frozenset[str] = frozenset()
     copies: tuple[Recording, ...] = ()
+    ranges: SensorRanges = field(default_factory=SensorRanges)
 
     @property
     def listed(self) -> tuple[Recording, ...]:

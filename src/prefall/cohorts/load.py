@@ -16,6 +16,7 @@ from prefall.cohorts.impacts import with_impacts
 from prefall.cohorts.source import Trial
 from prefall.errors import PrefallError, one_line
 from prefall.progress import track
+from prefall.signals.ranges import widest
 from prefall.signals.recording import STAND_INS, Recording
 
 MAX_RATE_HZ = 10_000
@@ -40,7 +41,7 @@ def load_cohort(
 
     Returns:
         The cohort. Its arrays are read-only views of the cache, and every fall has `impact_s`
-        and `contact_s`.
+        and `contact_s`, and where they can be estimated `speed_mps` and `landing_s`.
 
     Raises:
         PrefallError: If a cohort is unknown, missing or unreadable.
@@ -96,6 +97,7 @@ def pool(cohorts: Sequence[Cohort]) -> Cohort:
         warnings=tuple(warning for cohort in cohorts for warning in cohort.warnings),
         source_fingerprint=digest(sorted(cohort.source_fingerprint for cohort in cohorts)),
         own_ids=frozenset(name for cohort in cohorts for name in cohort.own_ids),
+        ranges=widest(cohort.ranges for cohort in cohorts),
     )
 
 
@@ -169,7 +171,8 @@ def _public(name: str, folder: Path, options: dict[str, Any], rate_hz: float | N
         if about.people and len(people) < about.people:
             yield f"{name}: the folder holds {len(people)} of the {about.people} published people"
 
-    return cached(name, [folder, options], _state(public, listed()), rate_hz, build)
+    cohort = cached(name, [folder, options], _state(public, listed()), rate_hz, build)
+    return replace(cohort, ranges=about.ranges)
 
 
 def _listed(path: Path, rate_hz: float | None) -> Cohort:
@@ -190,7 +193,8 @@ def _listed(path: Path, rate_hz: float | None) -> Cohort:
             f"remarks, which 'prefall data check' lists. {remarked[0].warnings[0]}"
         )
     own_ids = frozenset([manifest.name] if manifest.has_own_ids else [])
-    return replace(cohort, simulated=manifest.simulated, warnings=tuple(warnings), own_ids=own_ids)
+    stated: dict[str, Any] = {"simulated": manifest.simulated, "ranges": manifest.ranges}
+    return replace(cohort, **stated, warnings=tuple(warnings), own_ids=own_ids)
 
 
 def _converted(trial: Trial, cohort: str) -> Recording:

@@ -21,12 +21,13 @@ from prefall.readers.options import ReadOptions
 from prefall.readers.plain import write_recording
 from prefall.readers.read import read_recording
 from prefall.readers.sheet import to_number
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import Event, Recording
 
 _FLAG = "flag_"
 _READING = ("site", "axes", "rate_hz", "acc_unit", "gyr_unit", "time_unit", "columns")
 _LABELS = ("file", "person", "group", "activity", "recording", "events")
-_OF_THE_WHOLE = ("simulated", "own_ids", "format")
+_OF_THE_WHOLE = ("simulated", "own_ids", "format", "acc_range_g", "gyr_range_dps")
 _NOTES = ("note", "notes", "comment", "comments", "")
 _KNOWN = {*_LABELS, *_OF_THE_WHOLE, *_READING, *events.COLUMNS, *_NOTES}
 
@@ -38,6 +39,7 @@ class Manifest:
     simulated: bool
     has_own_ids: bool  # its P01 is not another cohort's P01
     warnings: tuple[str, ...]
+    ranges: SensorRanges
 
 
 def read_manifest(path: Path) -> Manifest:
@@ -68,7 +70,12 @@ def read_manifest(path: Path) -> Manifest:
     ]
     simulated = any(row.yes("simulated") for row in rows)
     has_own_ids = any(row.yes("own_ids") for row in rows)
-    return Manifest(path.stem, tuple(trials), simulated, has_own_ids, _warnings(path, rows))
+    ranges = SensorRanges(_widest(rows, "acc_range_g"), _widest(rows, "gyr_range_dps"))
+    return Manifest(path.stem, tuple(trials), simulated, has_own_ids, _warnings(path, rows), ranges)
+
+
+def _widest(rows: Sequence[Row], column: str) -> float | None:
+    return max((row.full_scale(column) for row in rows if row[column]), default=None)
 
 
 def _plain(name: str) -> str:

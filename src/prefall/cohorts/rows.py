@@ -58,6 +58,13 @@ class Row:
             )
         return value
 
+    def full_scale(self, column: str) -> float:
+        """As in `16` or `±16`."""
+        value = to_number(self[column].lstrip("±+/- "))
+        if not 0 < value < math.inf:
+            raise self.error(f"{column} is '{self[column]}'; give the range as a bare number")
+        return value
+
     def yes(self, column: str) -> bool | None:
         word = self[column].lower()
         if word and word not in _YES | _NO:

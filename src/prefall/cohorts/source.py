@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -13,6 +13,7 @@ import pandas as pd
 from prefall.cohorts.cohort import Person
 from prefall.errors import PrefallError
 from prefall.signals.frames import axes_matrix, to_body
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import Imu, Recording
 
 
@@ -30,6 +31,7 @@ class About:
     reported_sha256: str = ""  # as others report it, so a mismatch only warns
     ask: str = ""  # how to get the files where there is no `url`
     may_ship: bool = True  # whether the terms let a detector trained on it be passed on
+    ranges: SensorRanges = field(default_factory=SensorRanges)
     cautions: tuple[str, ...] = ()  # said whenever it is loaded
 
 

@@ -1,13 +1,13 @@
 """A detector on the blocks of a file or of a live stream."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from prefall.detector.stream import Decisions, Detector
+from prefall.detector.status import Status, StatusLog, Stretch
+from prefall.detector.stream import Decisions, Detector, resampler_for
 from prefall.errors import PrefallError
 from prefall.readers.blocks import Block
 from prefall.readers.read import Reading
 from prefall.signals.recording import STAND_INS, Recording
-from prefall.signals.resample import CausalResampler
 
 _SLOWEST_HZ = 40.0
 
@@ -23,6 +23,8 @@ class Detection:
     alarms: list[Alarm]
     duration_s: float
     warnings: list[str]
+    blind: list[Stretch]
+    degraded: list[Stretch]
 
 
 class DetectorStream:
@@ -36,6 +38,12 @@ class DetectorStream:
         self._channels = [f"{sites[site]}.{axis}" for site, _, axis in parts]
         self.sites = set(sites.values())
         self._end_s: float | None = None
+        self.log = StatusLog(detector.info.status_causes)
+        if detector.info.status_at is None:
+            self.warnings.append(
+                "the detector has no status, so it cannot tell when a sensor fails; "
+                "ship its run again to give it one"
+            )
         if detector.info.simulated:
             self.warnings.append("the detector was fitted on simulated data")
         if first.rate_hz < min(_SLOWEST_HZ, detector.info.rate_hz):
@@ -65,11 +73,14 @@ class DetectorStream:
     def decide(self, block: Block) -> Decisions:
         if not block.follows(self._end_s):
             self._detector.reset()
-            self._resampler = CausalResampler(block.rate_hz, self._detector.info.rate_hz)
+            self._resampler = resampler_for(self._detector.info, block.rate_hz)
             self._start_s = block.start_s
         self._end_s = block.end_s
         made = self._detector.feed(self._resampler.feed(block.recording.channels(self._channels)))
-        return Decisions(self._start_s + made.time_s, made.score, made.alarm)
+        made = replace(made, time_s=self._start_s + made.time_s)
+        if made.status is not None and made.causes is not None:
+            self.log.add(made.time_s, made.status, made.causes)
+        return made
 
     def feed(self, block: Block) -> list[Alarm]:
         if not self.sites <= set(block.sites):
@@ -88,4 +99,6 @@ def detect(detector: Detector, reading: Reading) -> Detection:
         stream = stream or DetectorStream(detector, block.recording)
         alarms += stream.feed(block)
         duration_s = block.end_s
-    return Detection(alarms, duration_s, [*reading.warnings, *(stream.warnings if stream else ())])
+    warnings = [*reading.warnings, *(stream.warnings if stream else ())]
+    found = (stream.log if stream else StatusLog({})).stretches
+    return Detection(alarms, duration_s, warnings, found[Status.BLIND], found[Status.DEGRADED])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from prefall.cohorts.sample_prints import is_print
 from prefall.errors import PrefallError
 from prefall.files import check_format
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import AXES
 
 if TYPE_CHECKING:
@@ -39,6 +40,10 @@ class DetectorInfo:
     # With `trained_on`, what its people are known by in a cohort that calls them otherwise.
     own_ids: Sequence[str] = ()
     sample_prints: Sequence[str] = field(default=(), repr=False)
+    ranges: SensorRanges = field(default_factory=SensorRanges)  # of the sensors that it learnt from
+    status_at: int | None = None  # in `next_state`, with the causes next to it; None has no status
+    status_causes: Mapping[str, int] = field(default_factory=dict)  # by name, the value of its bit
+    spares_a_site: bool = False  # it still decides when any one of its sensors is lost
 
     @property
     def sites(self) -> tuple[str, ...]:
@@ -75,7 +80,9 @@ def parse_info(metadata: Mapping[str, str], source: object) -> DetectorInfo:
         known: dict[str, Any] = {
             f.name: content[f.name] for f in fields(DetectorInfo) if f.name in content
         }
-        info = DetectorInfo(**{**known, "channels": tuple(content["channels"])})
+        known["channels"] = tuple(content["channels"])
+        known["ranges"] = SensorRanges(**content.get("ranges", {}))
+        info = DetectorInfo(**known)
         amounts = (info.threshold, info.warmup_s, info.min_lead_ms, info.charged_compute_ms)
         sound = (
             isinstance(info.hop, int)
@@ -85,6 +92,8 @@ def parse_info(metadata: Mapping[str, str], source: object) -> DetectorInfo:
             and all(channel.rpartition(".")[2] in AXES for channel in info.channels)
             and all(isinstance(people, list) for people in info.trained_on.values())
             and all(map(is_print, info.sample_prints))
+            and (info.status_at is None or (type(info.status_at) is int and info.status_at >= 0))
+            and all(type(bit) is int for bit in info.status_causes.values())
         )
         if not sound:
             raise ValueError("a value is out of range")

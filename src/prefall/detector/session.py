@@ -9,7 +9,10 @@ from google.protobuf.message import DecodeError, Message
 from prefall.errors import PrefallError
 
 
-def open_model(model: Path | bytes) -> tuple[onnxruntime.InferenceSession, onnx.GraphProto]:
+def open_model(
+    model: Path | bytes, exposed: str | None = None
+) -> tuple[onnxruntime.InferenceSession, onnx.GraphProto]:
+    """If the graph has a value called `exposed`, the session gives it as one more output."""
     try:
         content = model if isinstance(model, bytes) else model.read_bytes()
         parsed = onnx.load_model_from_string(content)
@@ -20,6 +23,9 @@ def open_model(model: Path | bytes) -> tuple[onnxruntime.InferenceSession, onnx.
     # onnxruntime would read such tensors from other files, even for a model given as bytes.
     if _has_external_data(parsed):
         raise _unusable(model, "it takes external data from other files")
+    if any(exposed in node.output for node in parsed.graph.node):
+        parsed.graph.output.add(name=exposed)
+        content = parsed.SerializeToString()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4

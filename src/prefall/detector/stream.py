@@ -1,6 +1,6 @@
 """A detector file, streamed as a device would."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -8,10 +8,13 @@ import numpy as np
 import onnx
 
 from prefall.detector.alarms import TIME_TOLERANCE_S, Trace, step_times_s
-from prefall.detector.info import parse_info
+from prefall.detector.info import DetectorInfo, parse_info
 from prefall.detector.session import open_model, runtime_reason
+from prefall.detector.status import STATUS_BY_HOP
 from prefall.errors import PrefallError
+from prefall.signals.fault_keeping import FaultKeepingResampler
 from prefall.signals.recording import Recording
+from prefall.signals.resample import CausalResampler
 
 _OUTPUTS = ["score", "alarm", "next_state"]
 # Enough to spread a call's overhead, few enough that window models stay in the cache.
@@ -23,6 +26,8 @@ class Decisions(Trace):
     """One entry a hop. A time is that of the hop's last sample."""
 
     alarm: np.ndarray
+    status: np.ndarray | None = None  # of `Status`; None from a file that has none
+    causes: np.ndarray | None = None  # as bits, which `info.status_causes` names
 
     @property
     def alarms_s(self) -> np.ndarray:
@@ -44,14 +49,19 @@ class Detector:
 
     def __init__(self, model: str | PathLike[str] | bytes, fast: bool = True) -> None:
         self._source = "the detector" if isinstance(model, bytes) else str(model)
-        self._session, graph = open_model(model if isinstance(model, bytes) else Path(model))
+        self._session, graph = open_model(
+            model if isinstance(model, bytes) else Path(model), STATUS_BY_HOP
+        )
         self.info = parse_info(self._session.get_modelmeta().custom_metadata_map, self._source)
         shapes = {given.name: given.shape for given in self._session.get_inputs()}
+        outputs = {output.name for output in self._session.get_outputs()}
+        status_at = self.info.status_at
         if not (
             set(shapes) == {"imu", "state"}
-            and set(_OUTPUTS) <= {output.name for output in self._session.get_outputs()}
+            and set(_OUTPUTS) <= outputs
             and shapes["imu"][1:] == [len(self.info.channels)]
             and [type(size) for size in shapes["state"]] == [int]
+            and (status_at is None or status_at + 1 < shapes["state"][0])
         ):
             raise PrefallError(
                 f"{self._source}: its inputs and outputs are not a detector's (imu and state to "
@@ -65,7 +75,10 @@ class Detector:
                 "'prefall ship --false-alarms-per-hour N'"
             )
         self.state_size: int = shapes["state"][0]
-        several = fast and not isinstance(shapes["imu"][0], int)
+        self._outputs = [*_OUTPUTS, *({STATUS_BY_HOP} & outputs)]
+        # The state holds only the status of a call's last hop.
+        tells_each_hop = status_at is None or STATUS_BY_HOP in outputs
+        several = fast and tells_each_hop and not isinstance(shapes["imu"][0], int)
         self._samples_per_call = self.info.hop * (_HOPS_PER_CALL if several else 1)
         self.reset()
 
@@ -83,7 +96,8 @@ class Detector:
                 `info.channels`, in m/s² and rad/s.
 
         Returns:
-            For each hop, `time_s` since the last reset, a `score` from 0 to 1, and `alarm`.
+            For each hop, `time_s` since the last reset, a `score` from 0 to 1, and `alarm`; and if
+            the file has them, its `status` and the bits of its `causes`.
         """
         hop = self.info.hop
         samples = np.concatenate([self._waiting, samples], dtype=np.float32)
@@ -92,12 +106,17 @@ class Detector:
         self._waiting = samples[steps * hop :]
         score = np.empty(steps, np.float32)
         alarm = np.empty(steps, bool)
+        health = np.empty((steps, 2), np.int32)
+        at = self.info.status_at
         try:
             for start in range(0, len(whole), self._samples_per_call):
                 stop = start + self._samples_per_call
                 inputs = {"imu": whole[start:stop], "state": self._state}
                 hops = slice(start // hop, stop // hop)
-                score[hops], alarm[hops], self._state = self._session.run(_OUTPUTS, inputs)
+                score[hops], alarm[hops], state, *by_hop = self._session.run(self._outputs, inputs)
+                self._state = state
+                if at is not None:
+                    health[hops] = by_hop[0] if by_hop else state[at : at + 2]
         except Exception as error:  # onnxruntime's exceptions share no other base
             raise PrefallError(
                 f"{self._source}: fails when run ({runtime_reason(error)}); "
@@ -105,7 +124,9 @@ class Detector:
             ) from error
         time_s = step_times_s(steps, hop, self.info.rate_hz, self._consumed)
         self._consumed += len(whole)
-        return Decisions(time_s, score, alarm)
+        if at is None:
+            return Decisions(time_s, score, alarm)
+        return Decisions(time_s, score, alarm, health[:, 0].astype(np.int8), health[:, 1].copy())
 
     def run(self, recording: Recording) -> Decisions:
         """Stream a whole recording from switch-on, and anew after each of its long gaps.
@@ -125,14 +146,19 @@ class Detector:
         for start, stop in recording.stretches():
             samples = recording.channels(self.info.channels, start, stop)
             if recording.rate_hz != rate_hz:
-                from prefall.signals.resample import resample_causal
-
-                samples = resample_causal(samples, recording.rate_hz, rate_hz)
+                samples = resampler_for(self.info, recording.rate_hz).feed(samples)
             self.reset()
             part = self.feed(samples)
             score = np.where(part.time_s < self.info.warmup_s - TIME_TOLERANCE_S, 0, part.score)
-            parts.append((part.time_s + start / recording.rate_hz, score, part.alarm))
-        return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
+            parts.append(replace(part, time_s=part.time_s + start / recording.rate_hz, score=score))
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return Decisions(*(np.concatenate(c) for c in columns if c[0] is not None))
+
+
+def resampler_for(info: DetectorInfo, from_hz: float) -> CausalResampler:
+    if info.status_at is None:  # a file without a health stage is better off with faults smoothed
+        return CausalResampler(from_hz, info.rate_hz)
+    return FaultKeepingResampler(from_hz, info.rate_hz, info.channels)
 
 
 def _thresholds_in(graph: onnx.GraphProto) -> list[float]:

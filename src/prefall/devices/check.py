@@ -25,6 +25,8 @@ class Check:
     p99_ms: float
     max_ms: float
     machine: str = ""  # as `uname -m` gives it
+    blind_calls: int = 0  # only the C checker gives these two
+    causes: int = 0
 
 
 def run_check(

@@ -5,7 +5,6 @@ The file is little-endian: `HEADER`, then for each call the hop's samples, the s
 """
 
 import struct
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +14,7 @@ from prefall.detector.info import DetectorInfo
 from prefall.detector.stream import Detector
 from prefall.errors import PrefallError
 from prefall.files import write_bytes
+from prefall.signals.faults import axis_numbers
 from prefall.signals.recording import AXES, GRAVITY_MPS2
 
 FORMAT = 1
@@ -56,7 +56,7 @@ def write_golden(model: Path, samples: np.ndarray, path: Path) -> None:
 
 def bad_samples(info: DetectorInfo, rest: np.ndarray) -> np.ndarray:
     """The sample `rest` held, with single NaN, infinite and saturated samples in between."""
-    full_scale = _FULL_SCALE[_axes(info.channels)]
+    full_scale = _FULL_SCALE[axis_numbers(info.channels)]
     one_nan = np.where(np.arange(len(rest)) == 0, np.nan, rest)
     faults: list[ArrayLike] = [
         np.nan,
@@ -94,8 +94,4 @@ def exercise(info: DetectorInfo) -> np.ndarray:
     steps = np.sin(2 * np.pi * np.outer(time_s[walking] - walk_s, [2, 1, 2, 1, 2, 1]))
     motion[walking] += steps * [1.5, 1, 2.5, 0.3, 0.3, 0.5]
     motion += np.random.default_rng(0).normal(0, 0.02, motion.shape)
-    return motion[:, _axes(info.channels)].astype(np.float32)
-
-
-def _axes(channels: Sequence[str]) -> list[int]:
-    return [AXES.index(channel.rpartition(".")[2]) for channel in channels]
+    return motion[:, axis_numbers(info.channels)].astype(np.float32)

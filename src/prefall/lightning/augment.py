@@ -25,6 +25,7 @@ class Augmentation:
     join: Share = 0.0
     shake: NotNegative = 0.0
     sink_mps: NotNegative = 0.0
+    sensor_dropout: Share = 0.0
 
     def transforms(self) -> list[Transform]:
         """First the movement changes, then the mount, then what the sensor makes of it."""
@@ -38,6 +39,7 @@ class Augmentation:
             transforms.Noise(self.noise_mps2),
             transforms.Clip(self.clip),
             transforms.HalveRate(self.half_rate),
+            transforms.LoseSensor(self.sensor_dropout),
         ]
         return [transform for transform in in_order if transform.is_on]
 

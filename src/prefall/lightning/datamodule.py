@@ -22,8 +22,9 @@ from prefall.lightning.crops import Crops, Shape
 from prefall.lightning.history import History
 from prefall.lightning.sampling import FreshDraws
 from prefall.lightning.settings import Group, Settings
-from prefall.lightning.streams import Streams
+from prefall.lightning.streams import Order, Streams
 from prefall.lightning.windows import Windows
+from prefall.models.stages.health import Health
 from prefall.progress import log_line
 from prefall.signals.recording import Recording
 
@@ -95,6 +96,7 @@ class CohortDataModule(pl.LightningDataModule):
         self.seed = settings.torchs_seed() if seed is None else seed
         self.crops: Crops | None = None
         self._shape: Shape | None = None  # while it serves a DetectorModule
+        self._health: Health | None = None
         own = {key: plain[key] for key in ("window_s", "hop_s")} | {"seed": seed}
         # Not logged: Lightning refuses keys that the module has too, with other values.
         self.save_hyperparameters(
@@ -187,7 +189,9 @@ class CohortDataModule(pl.LightningDataModule):
         """The test people; for a `DetectorModule`, one recording a batch."""
         if self._shape is None:
             return self._loader(self._windows_in_order("test"), one_by_one=True)
-        streams = Streams(self.recordings("test"), self.task, self._shape.hop, "by_recording")
+        streams = Streams(
+            self.recordings("test"), self.task, self._shape.hop, "by_recording", self._health
+        )
         return self._loader(streams, one_by_one=True)
 
     def state_dict(self) -> dict[str, Any]:
@@ -202,9 +206,10 @@ class CohortDataModule(pl.LightningDataModule):
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "trainer": None}  # as a LightningModule leaves its own behind
 
-    def _serve(self, shape: Shape, seed: int, training: bool) -> None:
+    def _serve(self, shape: Shape, seed: int, training: bool, health: Health | None = None) -> None:
         """Called by a DetectorModule, whose network decides how long a crop is."""
         self._shape = shape
+        self._health = health
         if self.hparams["seed"] is None:
             self.seed = seed
         if training:
@@ -249,8 +254,8 @@ class CohortDataModule(pl.LightningDataModule):
             return self._loader(self._windows_in_order(role))
         limit = trainer.limit_val_batches if role == "val" else trainer.limit_test_batches
         sees_all = isinstance(limit, float) and limit == 1
-        order = "by_length" if sees_all else "mixed"
-        streams = Streams(self.recordings(role), self.task, self._shape.hop, order)  # type: ignore[arg-type]
+        order: Order = "by_length" if sees_all else "mixed"
+        streams = Streams(self.recordings(role), self.task, self._shape.hop, order, self._health)
         if trainer.world_size == 1:
             return self._loader(streams)
         own = DistributedSampler[int](streams, trainer.world_size, trainer.global_rank, False)

@@ -3,7 +3,7 @@
 import copy
 import tempfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -13,6 +13,7 @@ import numpy as np
 from prefall.cohorts.identity import KnownPeople
 from prefall.detector.alarms import Trace, alarm_times_s
 from prefall.detector.info import DetectorInfo
+from prefall.detector.status import cause_bits
 from prefall.detector.stream import Detector
 from prefall.devices.bench import Timing, time_on_arm
 from prefall.devices.emulator import HOW_TO_GET_EMULATOR
@@ -20,6 +21,8 @@ from prefall.errors import PrefallError
 from prefall.lightning.streams import stream
 from prefall.models.export import DetectorExport, export_offline
 from prefall.models.pipeline import Pipeline
+from prefall.models.stages.health import Health
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import Recording
 from prefall.tasks.offline import OfflineScores, OfflineTask
 from prefall.tasks.scored import Scored, score
@@ -43,6 +46,8 @@ class Origin:
     config_hash: str
     simulated: bool
     versions: Mapping[str, str]
+    ranges: SensorRanges = field(default_factory=SensorRanges)
+    spares_a_site: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,17 @@ def versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in _PACKAGES}
 
 
+def health_of(
+    pipeline: Pipeline, task: StreamingTask, ranges: SensorRanges, spares_a_site: bool
+) -> Health:
+    """Samples stay within the sensor's ranges, and within what the model met in training."""
+    assert pipeline.guard is not None
+    trained_within = np.nextafter(pipeline.guard.limit[:, 0].float().cpu().numpy(), np.float32(0))
+    limits = tuple(np.minimum(trained_within, ranges.limits(task.channels)).tolist())
+    spares = spares_a_site and len(task.sites) > 1
+    return Health(task.channels, task.rate_hz, pipeline.hop, task.warmup_s, limits, spares)
+
+
 class DetectorExporter:
     def __init__(
         self,
@@ -69,7 +85,8 @@ class DetectorExporter:
         self._pipeline = _as_on_a_device(pipeline)
         self._task = task
         self._source = origin.source
-        self._graph = DetectorExport(self._pipeline)
+        self._health = health_of(pipeline, task, origin.ranges, origin.spares_a_site)
+        self._graph = DetectorExport(self._pipeline, self._health)
         self.info = DetectorInfo(
             task=task.name,
             rate_hz=task.rate_hz,
@@ -86,6 +103,10 @@ class DetectorExporter:
             versions=origin.versions,
             own_ids=origin.fitted.own_ids,
             sample_prints=origin.fitted.sample_prints,
+            ranges=origin.ranges,
+            status_at=0,
+            status_causes=cause_bits(task.sites),
+            spares_a_site=self._health.spares_a_site,
         )
 
     def time(self) -> Timing | None:
@@ -115,7 +136,7 @@ class DetectorExporter:
         info = replace(info, threshold=threshold, false_alarm_budget_per_hour=budget_per_hour)
         file = self._graph.file(info)
         validation = score(Detector(file), recordings)
-        trained = stream(self._pipeline, recordings, self._task)
+        trained = stream(self._pipeline, recordings, self._task, self._health)
         # A device gives one hop a call, so that way is checked too, on the recordings that fire.
         loudest = np.argsort([-trace.score.max(initial=0) for trace in trained])
         few = loudest[:_STREAMED_HOP_BY_HOP]
@@ -180,6 +201,11 @@ def _warnings(validation: Scored, timing: Timing | None) -> list[str]:
     warnings = []
     if info.false_alarm_budget_per_hour is not None:
         warnings += validation.tradeoff.budget_warnings(info.false_alarm_budget_per_hour)
+    if len(info.sites) > 1 and not info.spares_a_site:
+        warnings.append(
+            "it goes blind when any one of its sensors is lost; "
+            "to keep protecting, train it with augment.sensor_dropout=0.4"
+        )
     if timing is None:
         warnings.append(
             f"ARM was not timed, so the deadline is unknown and the whole budget of "

@@ -31,6 +31,7 @@ from prefall.lightning.settings import Group
 from prefall.lightning.streams import StreamBatch, stream
 from prefall.locations import PRETRAINED
 from prefall.models.device import full_precision
+from prefall.models.stages.health import Health
 from prefall.progress import log_line
 from prefall.tasks.offline import OfflineTask
 from prefall.tasks.streaming import StreamingTask
@@ -185,7 +186,14 @@ class DetectorModule(pl.LightningModule):
         model = self._settings.model
         identity = digest(dict(self.hparams))[:10]
         origin = export.Origin(
-            str(path), model.name, history.fitted, identity, history.simulated, export.versions()
+            source=str(path),
+            model=model.name,
+            fitted=history.fitted,
+            config_hash=identity,
+            simulated=history.simulated,
+            versions=export.versions(),
+            ranges=data.cohort.ranges,
+            spares_a_site=self._augment.sensor_dropout > 0,
         )
         recordings = data.recordings("val")
         exported: export.Exported[Any]
@@ -215,7 +223,7 @@ class DetectorModule(pl.LightningModule):
         if stage == "fit":
             self._learn(data)
         else:
-            data._serve(self._shape, self._seed, training=False)
+            data._serve(self._shape, self._seed, training=False, health=self._health(data))
 
     def _learn(self, data: CohortDataModule) -> None:
         """Fit the scaling and ICA, unless an earlier fit has; and trees, whole."""
@@ -304,7 +312,7 @@ class DetectorModule(pl.LightningModule):
 
     def validation_step(self, batch: StreamBatch, index: int) -> None:
         """Stream some recordings, in float32 as the detector file will."""
-        self._streamed.update(self.pipeline(batch.x), batch.stretch)
+        self._streamed.update(self.pipeline(batch.x) * batch.may_fire, batch.stretch)
 
     test_step = validation_step
 
@@ -337,16 +345,23 @@ class DetectorModule(pl.LightningModule):
     def predict_step(self, batch: StreamBatch, index: int) -> Prediction:
         """Give one recording's scores, and its alarms at the validation people's threshold."""
         streams = self.trainer.predict_dataloaders.dataset  # type: ignore[union-attr]
-        recording, trace = streams.trace_of(self.pipeline(batch.x), batch.stretch)
+        recording, trace = streams.trace_of(self.pipeline(batch.x) * batch.may_fire, batch.stretch)
         alarms_s = alarm_times_s(trace, self._threshold)
         return Prediction(recording.name, recording.person, trace.time_s, trace.score, alarms_s)
+
+    def _health(self, data: CohortDataModule) -> Health | None:
+        """As its file will have it. Only `fit` validates without, as `prefall train` does."""
+        if not isinstance(self.task, StreamingTask):
+            return None
+        spares_a_site = self._augment.sensor_dropout > 0
+        return export.health_of(self.pipeline, self.task, data.cohort.ranges, spares_a_site)
 
     def _validation_threshold(self) -> float:
         """Chosen anew, since the weights may have moved on from the last validation."""
         if (fixed := self._settings.model.threshold) is not None:
             return fixed
         recordings = self._data.recordings("val")
-        traces = stream(self.pipeline, recordings, self.task)
+        traces = stream(self.pipeline, recordings, self.task, self._health(self._data))
         return self.task.metrics(recordings, traces)["threshold"]
 
     def _log_metrics(self, stage: str, metrics: dict[str, float]) -> None:

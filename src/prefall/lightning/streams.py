@@ -10,6 +10,8 @@ from torch.utils.data import Dataset
 
 from prefall.detector.alarms import TIME_TOLERANCE_S, Trace, step_times_s
 from prefall.models.pipeline import Pipeline
+from prefall.models.screening import screen
+from prefall.models.stages.health import Health
 from prefall.signals.recording import Recording
 from prefall.tasks.base import Task
 
@@ -22,6 +24,7 @@ Order = Literal["by_length", "mixed", "by_recording"]
 class StreamBatch(NamedTuple):
     x: Tensor  # [stretches, channels, samples], padded at the end, where no score can see it
     stretch: Tensor
+    may_fire: Tensor  # [stretches, hops], as 1 or 0
 
 
 class Streams(Dataset[StreamBatch]):
@@ -29,11 +32,18 @@ class Streams(Dataset[StreamBatch]):
 
     `by_length` wastes the least padding. With `mixed`, even the first batch has every kind of
     recording, so that a Trainer may stop early. `by_recording` gives each its own batch.
+    With `health`, the samples are repaired and the hops muted as in a detector file.
     """
 
     def __init__(
-        self, recordings: Sequence[Recording], task: Task, hop: int, order: Order = "by_length"
+        self,
+        recordings: Sequence[Recording],
+        task: Task,
+        hop: int,
+        order: Order = "by_length",
+        health: Health | None = None,
     ) -> None:
+        self._health = health
         self.recordings = recordings
         self._task = task
         self._hop = hop
@@ -74,14 +84,19 @@ class Streams(Dataset[StreamBatch]):
         members = self._batches[index]
         length = max(1, *(self.steps[stretch] for stretch in members)) * self._hop
         x = np.zeros((len(members), len(self._task.channels), length), np.float32)
-        for row, stretch in zip(x, members, strict=True):
+        may_fire = np.ones((len(members), length // self._hop), np.float32)
+        for row, open_hops, stretch in zip(x, may_fire, members, strict=True):
             recording, start, _ = self._parts[stretch]
             used = self.steps[stretch] * self._hop
             arrays = [
                 a[start : start + used] for a in self._task.arrays(self.recordings[recording])
             ]
             row[:, :used] = np.hstack(arrays).T[self._task.columns]
-        return StreamBatch(torch.from_numpy(x), torch.tensor(members))
+            if self._health and used:
+                screened = screen(self._health, row[:, :used].T)
+                row[:, :used] = screened.samples.T
+                open_hops[: self.steps[stretch]] = screened.may_fire
+        return StreamBatch(torch.from_numpy(x), torch.tensor(members), torch.from_numpy(may_fire))
 
     def no_scores(self) -> Tensor:
         """Room for every stretch's scores. Many small tensors would fragment the heap."""
@@ -141,10 +156,12 @@ def _joined(traces: Sequence[Trace]) -> Trace:
 
 
 @torch.no_grad()
-def stream(pipeline: Pipeline, recordings: Sequence[Recording], task: Task) -> list[Trace]:
-    streams = Streams(recordings, task, pipeline.hop)
+def stream(
+    pipeline: Pipeline, recordings: Sequence[Recording], task: Task, health: Health | None = None
+) -> list[Trace]:
+    streams = Streams(recordings, task, pipeline.hop, health=health)
     scores = streams.no_scores()
     pipeline.eval()
-    for x, stretches in map(streams.__getitem__, range(len(streams))):
-        streams.keep(scores, pipeline(x.to(pipeline.mean)), stretches)
+    for x, stretches, may_fire in map(streams.__getitem__, range(len(streams))):
+        streams.keep(scores, pipeline(x.to(pipeline.mean)).cpu() * may_fire, stretches)
     return streams.traces(scores.numpy())

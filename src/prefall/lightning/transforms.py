@@ -10,6 +10,7 @@ from torch import Tensor
 
 from prefall.lightning.crops import Batch, Shape
 from prefall.models.device import constant
+from prefall.signals.faults import AT_REST, FADE_S, axis_numbers
 from prefall.signals.recording import GRAVITY_MPS2
 
 _FLIPPED_IN_A_MIRROR = ("acc_y", "gyr_x", "gyr_z")
@@ -192,6 +193,35 @@ class HalveRate(Transform):
         x = batch.x
         held = x[..., ::2].repeat_interleave(2, dim=2)[..., : x.shape[2]]
         return batch._replace(x=torch.where(_chance(x, self.share), held, x))
+
+
+@dataclass(frozen=True)
+class LoseSensor(Transform):
+    """Takes one of several sites from some crops, leaving what a detector file makes of a fault.
+
+    That is a fade from its last good sample to rest. It may fail, or return, within the crop.
+    """
+
+    share: float
+
+    def __call__(self, batch: Batch, channels: Sequence[str], shape: Shape) -> Batch:
+        x = batch.x
+        names = [name.rpartition(".")[0] for name in channels]
+        sites = list(dict.fromkeys(names))
+        if len(sites) == 1:
+            return batch
+        site_of = constant([sites.index(name) for name in names], x.device, torch.int64)[:, None]
+        failed = site_of == torch.randint(len(sites), (len(x), 1, 1), device=x.device)
+        length = x.shape[2]
+        # Each end lies inside the crop one time in four.
+        start = (length * (4 * torch.rand(len(x), 1, 1, device=x.device) - 3)).long()
+        stop = length * 4 * torch.rand(len(x), 1, 1, device=x.device)
+        at = torch.arange(length, device=x.device)
+        lost = _chance(x, self.share) & failed & (at >= start) & (at < stop)
+        last_good = x.gather(2, start.clamp(min=0).expand(-1, len(channels), 1))
+        rest = constant(AT_REST[axis_numbers(channels)].tolist(), x.device, x.dtype)[:, None]
+        left = torch.exp((start - at).clamp(max=0) / (FADE_S * shape.rate_hz))
+        return batch._replace(x=torch.where(lost, rest + left * (last_good - rest), x))
 
 
 def _uniform(like: Tensor, *size: int) -> Tensor:

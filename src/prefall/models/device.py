@@ -16,7 +16,8 @@ def full_precision(device: torch.device) -> Iterator[None]:
     cudnn = torch.backends.cudnn
     # Only `fp32_precision` can always be read, and only `allow_tf32` keeps torch's two ways agreed.
     precisions = {matmul: matmul.fp32_precision, cudnn: cudnn.conv.fp32_precision}  # type: ignore[attr-defined]
-    rounding: list[Any] = [backend for backend in precisions if precisions[backend] == "tf32"]
+    in_use = precisions if device.type == "cuda" else {}
+    rounding: list[Any] = [backend for backend in in_use if precisions[backend] == "tf32"]
     for backend in rounding:
         backend.allow_tf32 = False
     try:

@@ -6,18 +6,23 @@ import onnx
 from onnx.helper import make_tensor_value_info
 
 from prefall.detector.info import METADATA_KEY, DetectorInfo
+from prefall.detector.status import STATUS_BY_HOP
 from prefall.files import to_json
 from prefall.models.decision import emit_alarm
 from prefall.models.graph import BOOL, FLOAT, Graph
 from prefall.models.pipeline import Pipeline
+from prefall.models.stages.health import Health
 
 
 class DetectorExport:
     """The graph up to the score, built once, and files from it with any threshold."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._graph = Graph("imu", pipeline.hop)
-        self._score = pipeline.eval().emit(self._graph, "imu")
+    def __init__(self, pipeline: Pipeline, health: Health) -> None:
+        self._graph = graph = Graph("imu", pipeline.hop)
+        verdict = health.emit(graph, "imu")
+        self._score = pipeline.eval().emit(graph, verdict.samples, verdict.may_fire)
+        graph.rename(verdict.status, STATUS_BY_HOP)
+        graph.publish(graph.op("Gather", STATUS_BY_HOP, -1), 2)
 
     def file(self, info: DetectorInfo) -> bytes:
         """The detector file. It takes any whole number of hops a call."""

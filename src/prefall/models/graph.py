@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import onnx
-import torch
 from onnx import helper, numpy_helper
 
 OPSET = 20
@@ -45,7 +44,6 @@ class Graph:
         self._nodes: list[onnx.NodeProto] = []
         self._constants: dict[tuple[Any, ...], onnx.TensorProto] = {}
         self._slots: list[Slot] = []
-        self._widths: dict[str, int] = {}
         self._names = 0
         # Indices come from the input's shape alone, so a runner that fixes it folds them away.
         self._samples = self.op("Squeeze", self.op("Shape", source, end=1))
@@ -87,7 +85,7 @@ class Graph:
 
     def constant(self, value: Any) -> str:
         """Python's floats become float32; arrays and tensors keep their type."""
-        if isinstance(value, torch.Tensor):
+        if hasattr(value, "detach"):  # a tensor; `data check` builds a graph without torch
             value = value.detach().cpu().numpy()
         array = np.asarray(value)
         if array.dtype == np.float64 and not isinstance(value, np.ndarray | np.generic):
@@ -105,6 +103,15 @@ class Graph:
         self._slots.append(Slot(shape, self.name()))
         return self._slots[-1]
 
+    def rename(self, value: str, name: str) -> None:
+        for node in self._nodes:
+            for names in (node.input, node.output):
+                names[:] = [name if each == value else each for each in names]
+
+    def publish(self, value: str, size: int) -> None:
+        """Put `value` [size] first in the next state, where firmware can read it."""
+        self._slots.insert(0, Slot((size,), self.name(), value))
+
     def history(self, x: str, values: int) -> str:
         """`x`, flattened, after so many of the values that came before it."""
         flat = self.op("Reshape", x, [-1])
@@ -119,16 +126,7 @@ class Graph:
         return joined
 
     def rows(self, x: str, width: int) -> str:
-        """`x` as [rows, width], at no cost if `picked` gave it so."""
-        return x if self._widths.get(x) == width else self.op("Reshape", x, [-1, width])
-
-    def picked(self, flat: str, later: str, channels: int, samples_per_row: int) -> str:
-        """Rows of samples from `flat`, each value taken so many places `later` than its own."""
-        width = channels * samples_per_row
-        own = self.op("Add", self.op("Mul", self._count(samples_per_row), width), np.arange(width))
-        result = self.op("Gather", flat, self.op("Add", own, later))
-        self._widths[result] = width
-        return result
+        return self.op("Reshape", x, [-1, width])
 
     def taps(
         self, x: str, channels: int, count: int, spacing: int = 1, rows_per_step: int = 1
@@ -173,9 +171,8 @@ class Graph:
         else:
             for slot in self._slots:
                 self._nodes.insert(0, self._node("ConstantOfShape", [list(slot.shape)], [slot.old]))
-        for node in self._nodes:
-            for names in (node.input, node.output):
-                names[:] = [outputs[name].name if name in outputs else name for name in names]
+        for value, shown in outputs.items():
+            self.rename(value, shown.name)
         constants = list(self._constants.values())
         graph = helper.make_graph(self._nodes, "prefall", inputs, [*outputs.values()], constants)
         opsets = [helper.make_opsetid("", OPSET)]

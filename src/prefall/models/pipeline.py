@@ -41,8 +41,6 @@ class Pipeline(nn.Module):
         self.network = network
         self.input_names = stages[-1].channels if stages else self.channels
         self.settle_s = max((stage.settle_s for stage in stages), default=0.0)
-        # A stage with a stride reads so many samples side by side, and the guard gives them so.
-        self._samples_per_row = stages[0].stride if stages else 1
         self.scaled = scaled
         self.debounce = debounce
         self.register_buffer("mean", torch.zeros(len(self.input_names), 1))
@@ -77,11 +75,8 @@ class Pipeline(nn.Module):
             self.gain.copy_(1 / torch.where(spread > 1e-6, spread, 1)[:, None])
         self.network.prepare(self.inputs(x), first, every)
 
-    def emit(self, graph: Graph, x: str) -> str:
-        """Scores [steps] from samples [time, channels]."""
-        good = None
-        if self.guard:
-            x, good = self.guard.emit(graph, x, self.hop, self._samples_per_row)
+    def emit(self, graph: Graph, x: str, may_fire: str | None = None) -> str:
+        """Scores [steps] from samples [time, channels], which the health stage has repaired."""
         for stage in self.stages:
             assert isinstance(stage, Stage)
             x = stage.emit(graph, x)
@@ -94,7 +89,7 @@ class Pipeline(nn.Module):
             score = graph.op("ReduceMin", graph.taps(score, 1, self.debounce), [1])
         # onnxruntime's sigmoid can stray outside 0 to 1 by a rounding error.
         score = graph.op("Clip", score, 0.0, 1.0)
-        return graph.op("Reshape", graph.op("Mul", score, good) if good else score, [-1])
+        return graph.op("Reshape", graph.op("Mul", score, may_fire) if may_fire else score, [-1])
 
     def _inputs(self, x: Tensor) -> tuple[Tensor, Tensor | None]:
         x = x[..., : x.shape[-1] // self.hop * self.hop]

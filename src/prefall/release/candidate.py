@@ -1,5 +1,7 @@
 """One trial as the file that it would ship as. A subclass knows one kind of file."""
 
+import functools
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ from markupsafe import Markup
 from prefall.cohorts.cohort import Cohort
 from prefall.devices.bench import Timing
 from prefall.lightning.export import Exported, Origin, Scores
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import Recording
 from prefall.tasks.base import Task
 from prefall.tasks.cards import Card
@@ -39,8 +42,12 @@ class Findings:
     warnings: Sequence[str] = ()
 
 
+def pooled(tests: Mapping[bytes, Scores]) -> Scores | None:
+    return functools.reduce(operator.add, tests.values()) if tests else None
+
+
 class Candidate(ABC, Generic[Scores]):
-    def __init__(self, run: Run, options: ShipOptions) -> None:
+    def __init__(self, run: Run, options: ShipOptions, ranges: SensorRanges | None = None) -> None:
         self.run = run
         self.options = options
         self.pipeline = run.pipeline()
@@ -51,6 +58,8 @@ class Candidate(ABC, Generic[Scores]):
             config_hash=run.config_hash,
             simulated=run.simulated,
             versions=run.versions,
+            ranges=ranges or SensorRanges(),
+            spares_a_site=run.config.augment.sensor_dropout > 0,
         )
 
     @staticmethod
@@ -70,8 +79,10 @@ class Candidate(ABC, Generic[Scores]):
     def score(self, file: bytes, recordings: Sequence[Recording]) -> Scores: ...
 
     @abstractmethod
-    def findings(self, shipped: Exported[Scores], test: Scores | None, cohort: Cohort) -> Findings:
-        """On the test people, or without any on the validation people."""
+    def findings(
+        self, shipped: Exported[Scores], tests: Mapping[bytes, Scores], cohort: Cohort
+    ) -> Findings:
+        """On the test people, given by each fold's file; without any, on the validation people."""
 
     def write_for_device(self, shipped: Exported[Scores], file: Path) -> None:
         """Add beside `file` whatever a device needs to check it."""

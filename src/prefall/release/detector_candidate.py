@@ -1,6 +1,6 @@
 """A streaming task's trial as a detector file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from prefall.cohorts.cohort import Cohort
@@ -9,10 +9,12 @@ from prefall.devices.bench import Timing
 from prefall.devices.golden import exercise, write_golden
 from prefall.errors import PrefallError
 from prefall.lightning.export import DetectorExporter, Exported
-from prefall.release.candidate import Candidate, Findings, ShipOptions
+from prefall.release.candidate import Candidate, Findings, ShipOptions, pooled
 from prefall.release.comparison import compare
 from prefall.release.detector_findings import CHANGES, detector_findings
+from prefall.release.fault_table import FAULTS_FILE, fault_table, replayed
 from prefall.release.outcomes import outcome_files
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import Recording
 from prefall.tasks.base import Task
 from prefall.tasks.scored import Scored, score
@@ -23,8 +25,8 @@ GOLDEN = "golden.bin"
 
 
 class DetectorCandidate(Candidate[Scored]):
-    def __init__(self, run: Run, options: ShipOptions) -> None:
-        super().__init__(run, options)
+    def __init__(self, run: Run, options: ShipOptions, ranges: SensorRanges | None = None) -> None:
+        super().__init__(run, options, ranges)
         task = run.task()
         assert isinstance(task, StreamingTask)
         self._exporter = DetectorExporter(
@@ -34,7 +36,7 @@ class DetectorCandidate(Candidate[Scored]):
 
     @staticmethod
     def file_names(task: Task, options: ShipOptions) -> list[str]:
-        names = [GOLDEN, *outcome_files(type(task))]
+        names = [GOLDEN, FAULTS_FILE, *outcome_files(type(task))]
         if options.against is None:
             return names
         if (other := Detector(options.against).info.task) != task.name:
@@ -57,10 +59,15 @@ class DetectorCandidate(Candidate[Scored]):
     def score(self, file: bytes, recordings: Sequence[Recording]) -> Scored:
         return score(Detector(file), recordings)
 
-    def findings(self, shipped: Exported[Scored], test: Scored | None, cohort: Cohort) -> Findings:
+    def findings(
+        self, shipped: Exported[Scored], tests: Mapping[bytes, Scored], cohort: Cohort
+    ) -> Findings:
+        test = pooled(tests)
         against = self.options.against
         comparison = compare(test, Detector(against), cohort) if against and test else None
-        return detector_findings(shipped, test, comparison)
+        shown = tests or {shipped.file: shipped.validation}
+        replays = [replayed(Detector(file), own, 1 / len(shown)) for file, own in shown.items()]
+        return detector_findings(shipped, test, comparison, fault_table(replays))
 
     def write_for_device(self, shipped: Exported[Scored], file: Path) -> None:
         write_golden(file, exercise(shipped.validation.info), file.with_name(GOLDEN))

@@ -7,9 +7,10 @@ from prefall.devices.bench import Timing
 from prefall.lightning.export import Exported
 from prefall.release.candidate import Findings
 from prefall.release.comparison import Comparison
+from prefall.release.fault_table import FAULTS_FILE, fault_section
 from prefall.release.outcomes import outcome_tables
 from prefall.reports import kit
-from prefall.tasks.cards import Card, as_lines
+from prefall.tasks.cards import Card, armed_card, as_lines
 from prefall.tasks.scored import Scored
 
 CHANGES = "changes.csv"
@@ -23,16 +24,23 @@ _CHANGE_COLUMNS = {
 
 
 def detector_findings(
-    shipped: Exported[Scored], test: Scored | None, comparison: Comparison | None
+    shipped: Exported[Scored],
+    test: Scored | None,
+    comparison: Comparison | None,
+    faults: pd.DataFrame,
 ) -> Findings:
     validation = shipped.validation
     shown = test or validation
     task = shown.task
     groups = {"validation people": validation, **({"test people": test} if test else {})}
-    cards = [*task.headline(shown.summary), _deadline_card(shipped.timing)]
+    cards = [
+        *task.headline(shown.summary),
+        armed_card(shown.availability),
+        _deadline_card(shipped.timing),
+    ]
     lines = as_lines(cards)
     sections = [task.tradeoff_section(groups), _operating_points(validation)]
-    tables = outcome_tables(test) if test else {}
+    tables = {**(outcome_tables(test) if test else {}), FAULTS_FILE: faults}
     if comparison and comparison.changes is not None:
         lines.append(comparison.sentence())
         changes = kit.table(comparison.changes, _CHANGE_COLUMNS)
@@ -46,9 +54,16 @@ def detector_findings(
             "timing": shipped.timing,
             "size_bytes": len(shipped.file),
             "changes": tables.get(CHANGES),
+            "availability": shown.availability,
+            "faults": faults,
         },
         lines=lines,
-        sections=[*sections, *task.error_sections(shown), _file(shipped)],
+        sections=[
+            *sections,
+            *task.error_sections(shown),
+            fault_section(faults, task.event_name),
+            _file(shipped),
+        ],
         tables=tables,
         cards=cards,
         warnings=[

@@ -1,14 +1,15 @@
 """An offline task's trial as a file from features to scores."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from prefall.cohorts.cohort import Cohort
 from prefall.devices.bench import Timing
 from prefall.errors import PrefallError
 from prefall.lightning.export import Exported, offline_file
-from prefall.release.candidate import Candidate, Findings, ShipOptions
+from prefall.release.candidate import Candidate, Findings, ShipOptions, pooled
 from prefall.release.outcomes import PEOPLE
 from prefall.reports import kit
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import Recording
 from prefall.tasks.base import Task
 from prefall.tasks.offline import OfflineScores, OfflineTask
@@ -16,8 +17,8 @@ from prefall.training.runs import Run
 
 
 class OfflineCandidate(Candidate[OfflineScores]):
-    def __init__(self, run: Run, options: ShipOptions) -> None:
-        super().__init__(run, options)
+    def __init__(self, run: Run, options: ShipOptions, ranges: SensorRanges | None = None) -> None:
+        super().__init__(run, options, ranges)
         task = run.task()
         assert isinstance(task, OfflineTask)
         self._task = task
@@ -36,9 +37,9 @@ class OfflineCandidate(Candidate[OfflineScores]):
         return self._task.score_file(file, recordings)
 
     def findings(
-        self, shipped: Exported[OfflineScores], test: OfflineScores | None, cohort: Cohort
+        self, shipped: Exported[OfflineScores], tests: Mapping[bytes, OfflineScores], cohort: Cohort
     ) -> Findings:
-        scores = test or shipped.validation
+        scores = pooled(tests) or shipped.validation
         parity = f"The file's scores are within {shipped.parity:.1g} of the trained model's."
         return Findings(
             json={"people": scores.by_person()},

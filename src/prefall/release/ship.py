@@ -1,7 +1,5 @@
 """`prefall ship`: choose a sweep's winner on validation, export it, and test it once."""
 
-import functools
-import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +14,11 @@ from prefall.lightning import checkpoints
 from prefall.lightning.export import Exported
 from prefall.outputs import Outputs
 from prefall.progress import log_line
-from prefall.release.candidate import Candidate, ShipOptions
+from prefall.release.candidate import Candidate, ShipOptions, pooled
 from prefall.release.contest import Contest, verified_cohort
 from prefall.release.detector_candidate import GOLDEN, DetectorCandidate
 from prefall.release.detector_findings import CHANGES
+from prefall.release.fault_table import FAULTS_FILE
 from prefall.release.looks import Looks
 from prefall.release.offline_candidate import OfflineCandidate
 from prefall.release.outcomes import every_outcome_file
@@ -52,11 +51,14 @@ def ship(contest: Contest, options: ShipOptions, out: Path | None = None) -> Shi
     log_line(f"{run.name}: exporting it and checking parity")
     shipped = candidate.export(winner.cohort, winner.timing)
     folds = {
-        fold: shipped if fold is run else kind(fold, options).export(winner.cohort, winner.timing)
+        fold: shipped
+        if fold is run
+        else kind(fold, options, winner.cohort.ranges).export(winner.cohort, winner.timing)
         for fold in _one_run_a_fold(winner.repeats)
     }
-    test = _test(candidate, folds, winner.cohort)
-    findings = candidate.findings(shipped, test, winner.cohort)
+    tests = _test(candidate, folds, winner.cohort)
+    test = pooled(tests)
+    findings = candidate.findings(shipped, tests, winner.cohort)
     tested = {person for fold in folds for person in fold.split["test"]}
     warnings = [
         *contest.warnings,
@@ -109,7 +111,7 @@ def _outputs(
         out,
         [*names, *(folds if len(folds) > 1 else ())],
         inputs=[options.against] if options.against else [],
-        leftovers=(GOLDEN, CHANGES, "folds/fold-*.onnx", *every_outcome_file()),
+        leftovers=(GOLDEN, CHANGES, FAULTS_FILE, "folds/fold-*.onnx", *every_outcome_file()),
     )
 
 
@@ -119,7 +121,7 @@ def _choose(contest: Contest, kind: type[Candidate[Any]], options: ShipOptions) 
     for repeats in contest.repeats:
         log_line(f"{repeats[0].name}: reproducing its metrics and timing it")
         cohort = verified_cohort(repeats)
-        candidate = kind(repeats[0], options)
+        candidate = kind(repeats[0], options, cohort.ranges)
         timing = candidate.time()
         if timing is None or timing.meets_deadline:
             return _Winner(candidate, repeats, cohort, timing, passed_over)
@@ -142,15 +144,17 @@ def _one_run_a_fold(repeats: Sequence[Run]) -> list[Run]:
     return list(first.values())
 
 
-def _test(candidate: Candidate[Any], folds: Mapping[Run, Exported[Any]], cohort: Cohort) -> Any:
-    """Each fold's test people through that fold's file, pooled. None if there are no folds."""
-    parts = []
+def _test(
+    candidate: Candidate[Any], folds: Mapping[Run, Exported[Any]], cohort: Cohort
+) -> dict[bytes, Any]:
+    """Each fold's test people through that fold's file."""
+    tests = {}
     done = set[str]()
     for fold, exported in folds.items():
         people = set(fold.split["test"]) - done  # a cohort that every fold holds out counts once
-        parts.append(candidate.score(exported.file, cohort.of(people).recordings))
+        tests[exported.file] = candidate.score(exported.file, cohort.of(people).recordings)
         done |= people
-    return functools.reduce(operator.add, parts) if parts else None
+    return tests
 
 
 def _fold_file(run: Run) -> str:

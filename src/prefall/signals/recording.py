@@ -83,6 +83,7 @@ class Recording:
         missing_s: The start and end of each such gap, whose samples are only filling.
         known_as: The person's name in a cohort that lists them under several.
         sample_prints: By site, what a copy of the samples is recognised by.
+        blind_s: How long the detector that is being judged on it was blind.
     """
 
     sites: Mapping[str, Imu]
@@ -97,6 +98,7 @@ class Recording:
     missing_s: tuple[tuple[float, float], ...] = ()
     known_as: str = ""
     sample_prints: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    blind_s: float = 0.0
 
     def __len__(self) -> int:
         return len(next(iter(self.sites.values())).acc_mps2)
@@ -108,8 +110,8 @@ class Recording:
 
     @property
     def streamed_s(self) -> float:
-        """The time that holds samples: the duration without the long gaps."""
-        return sum(stop - start for start, stop in self.stretches()) / self.rate_hz
+        """The time that could hold an alarm: the duration without long gaps and `blind_s`."""
+        return sum(stop - start for start, stop in self.stretches()) / self.rate_hz - self.blind_s
 
     @property
     def listed_as(self) -> str:

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from prefall.detector.status import Availability
+
 
 class Card(NamedTuple):
     label: str
@@ -36,6 +38,13 @@ def specificity_card(summary: Any) -> Card:
         shown(summary.specificity, ".1%"),
         interval(summary.specificity_interval, ".1%"),
     )
+
+
+def armed_card(shares: Availability | None) -> Card:
+    if shares is None:
+        return Card("Time armed", "–", "the file has no status, so a failed sensor passes for calm")
+    left_out = f"{shares.blind:.2%} blind, which is left out of the hours"
+    return Card("Time armed", f"{shares.armed:.2%}", f"{shares.degraded:.2%} degraded; {left_out}")
 
 
 def as_lines(cards: Iterable[Card]) -> list[str]:

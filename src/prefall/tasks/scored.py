@@ -1,14 +1,16 @@
 """Recordings streamed through a detector file and judged by its task."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from prefall.detector.info import DetectorInfo
+from prefall.detector.status import Availability, Status, availability
 from prefall.detector.stream import Decisions, Detector
 from prefall.progress import track
 from prefall.signals.recording import Recording
@@ -44,7 +46,7 @@ class Scored:
     def outcomes(self) -> Any:
         """A DataFrame with a row an event (`falls` or `trials`), and one with a row a recording."""
         alarms_s = [decided.alarms_s for decided in self.decisions]
-        return self.task.judge(self.recordings, alarms_s, self._lead_ms)
+        return self.task.judge(self._watched, alarms_s, self._lead_ms)
 
     @cached_property
     def summary(self) -> Any:
@@ -54,7 +56,25 @@ class Scored:
     @cached_property
     def tradeoff(self) -> Tradeoff:
         """The same scores, ready to be judged at other thresholds."""
-        return self.task.tradeoff(self.recordings, self.decisions, self._lead_ms)
+        return self.task.tradeoff(self._watched, self.decisions, self._lead_ms)
+
+    @cached_property
+    def availability(self) -> Availability | None:
+        """The shares of time `armed`, `degraded` and `blind`. None if the file has no status."""
+        statuses = [decided.status for decided in self.decisions if decided.status is not None]
+        return availability(statuses, self._hop_s) if statuses else None
+
+    @cached_property
+    def _watched(self) -> list[Recording]:
+        """Blind time is not quiet time."""
+        return [
+            replace(r, blind_s=self._hop_s * np.count_nonzero(decided.status == Status.BLIND))
+            for r, decided in zip(self.recordings, self.decisions, strict=True)
+        ]
+
+    @property
+    def _hop_s(self) -> float:
+        return self.info.hop / self.info.rate_hz
 
     @property
     def _lead_ms(self) -> float:

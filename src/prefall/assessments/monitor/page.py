@@ -36,6 +36,8 @@ def live_state(watch: Watch | None, unit: str, trouble: str, ended: bool) -> dic
         and watch.time_s - watch.preimpact_alarms_s[-1] < _PREIMPACT_SHOWN_S
     ):
         state["preimpact"] = "The pre-impact detector fired."
+    elif watch.preimpact_trouble and not ended:
+        state["preimpact"] = watch.preimpact_trouble
     watching = (
         "Falls are watched for."
         if watch.monitor and not ended

@@ -9,6 +9,7 @@ from prefall.assessments.reach.protocol import ReachTest
 from prefall.assessments.reach.score import Profile
 from prefall.assessments.worn_sensors import choose_sensors, site_text
 from prefall.detector.detect import DetectorStream
+from prefall.detector.status import Status, in_words
 from prefall.detector.stream import Detector
 from prefall.readers.blocks import Block
 from prefall.signals.recording import Recording
@@ -50,7 +51,7 @@ class Watch:
                 "the fall rule is made for the chest, and is used at the "
                 f"{site_text(sensors.trunk)}"
             )
-        self._preimpact = plan.detector and DetectorStream(plan.detector, first)
+        self._preimpact = DetectorStream(plan.detector, first) if plan.detector else None
         self._sites = sorted({*sensors.sites, *(self._preimpact.sites if self._preimpact else ())})
         self._changed_s = dict.fromkeys(self._sites, 0.0)
         self._last_acc: dict[str, np.ndarray] = {}
@@ -65,6 +66,17 @@ class Watch:
                 return f"The {site_text(site)} sensor repeats one value. It may be stuck."
         return ""
 
+    @property
+    def preimpact_trouble(self) -> str:
+        if self._preimpact is None:
+            return ""
+        if self._preimpact.sites.intersection(self._lost):
+            return "The pre-impact detector is blind: a sensor is not sending."
+        log = self._preimpact.log
+        if log.status < Status.DEGRADED:
+            return ""
+        return f"The pre-impact detector is {log.status.name.lower()}: {in_words(log.causes)}."
+
     def feed(self, block: Block) -> list[Fall]:
         """The falls that were recognised in this block."""
         # In steps, because a fall ends the test, which must not have run on far beyond it.
@@ -76,6 +88,8 @@ class Watch:
         self._check_sensors(block)
         if self._preimpact:
             self.preimpact_alarms_s += [alarm.time_s for alarm in self._preimpact.feed(block)]
+            for stretch in self._preimpact.log.stretches[Status.BLIND][-1:]:
+                self._warn(f"the pre-impact detector was blind: {in_words(stretch.causes)}")
         if self.test:
             self.test.feed(block)
         falls = self.monitor.feed(block) if self.monitor else []

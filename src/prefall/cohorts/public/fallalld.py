@@ -14,6 +14,7 @@ from prefall.cohorts.cohort import Person
 from prefall.cohorts.impacts import peak_s
 from prefall.cohorts.source import About, Trial, body_imu, find, read_counts
 from prefall.errors import PrefallError
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import GRAVITY_MPS2, Event, Recording
 
 ABOUT = About(
@@ -21,6 +22,7 @@ ABOUT = About(
     licence="CC BY",
     citation="Saleh and Le Bouquin Jeannès, doi:10.21227/bnya-mn34",
     layout="FallAllD/S01_D3_A013_T01_A.dat",
+    ranges=SensorRanges(acc_g=8, gyr_dps=2000),
     ask="make an account with its publisher at https://doi.org/10.21227/bnya-mn34",
 )
 

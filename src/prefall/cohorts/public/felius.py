@@ -16,6 +16,7 @@ from prefall.cohorts.source import About, Trial, body_imu, find, read_columns
 from prefall.errors import PrefallError
 from prefall.readers.clock import Clock
 from prefall.signals.frames import to_body
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import GRAVITY_MPS2, Imu, Recording
 
 ABOUT = About(
@@ -24,6 +25,7 @@ ABOUT = About(
     citation="Felius, Punt, Geerars, Wouda, Rutgers, Bruijn, David and van Dieën 2024, "
     "doi:10.1371/journal.pone.0304558",
     layout="Raw_data/Data_Stroke/S001P_Stroke_TestRetest_Test_Yes_lowback.csv",
+    ranges=SensorRanges(acc_g=8),  # at the feet; the back has 4 g
     url="https://zenodo.org/records/11045239",
     cautions=("its gyroscopes keep their bias of about 5°/s",),
 )

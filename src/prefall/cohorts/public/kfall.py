@@ -10,6 +10,7 @@ from pathlib import Path
 from prefall.cohorts.cohort import Person
 from prefall.cohorts.public._kfall_layout import DAILY, FALLS, read_trial, trial_files
 from prefall.cohorts.source import About, Trial
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import GRAVITY_MPS2
 
 ABOUT = About(
@@ -17,6 +18,7 @@ ABOUT = About(
     licence="on request, not to be passed on",
     citation="Yu, Jang and Xiong 2021",
     layout="sensor_data/SA06/S06T01R01.csv",
+    ranges=SensorRanges(acc_g=4),
     people=32,
     ask="ask its authors, Yu, Jang and Xiong, for the sensor and label data",
 )

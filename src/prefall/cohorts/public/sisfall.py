@@ -10,6 +10,7 @@ import numpy as np
 
 from prefall.cohorts.cohort import Person
 from prefall.cohorts.source import About, Trial, body_imu, find, read_counts
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import GRAVITY_MPS2, Event, Recording
 
 ABOUT = About(
@@ -18,6 +19,7 @@ ABOUT = About(
     "that prefall downloads); ask them before commercial use",
     citation="Sucerquia, López and Vargas-Bonilla 2017, doi:10.3390/s17010198",
     layout="SisFall_dataset/SA01/F01_SA01_R01.txt",
+    ranges=SensorRanges(acc_g=16, gyr_dps=2000),
     people=38,
     url="https://zenodo.org/records/22212281/files/SisFall.zip?download=1",
     reported_sha256="dd0f9cf14134e95be79d9962855ba3bded13a4dedb3fa96fc265277d459aa6b3",

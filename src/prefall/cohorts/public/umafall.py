@@ -17,6 +17,7 @@ from prefall.cohorts.public._stamped import STAMPS, held_recording
 from prefall.cohorts.source import About, Trial, body_imu, find
 from prefall.errors import PrefallError
 from prefall.readers.clock import Clock
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import GRAVITY_MPS2, Event, Imu, Recording
 
 ABOUT = About(
@@ -25,6 +26,7 @@ ABOUT = About(
     "evaluate on it, but ship nothing that was trained on it",
     citation="Casilari, Santoyo-Ramón and Cano-García 2017, doi:10.1016/j.procs.2017.06.110",
     layout="UMAFall_Subject_02_Fall_forwardFall_1_2016-06-13_20-43-52.csv",
+    ranges=SensorRanges(acc_g=8, gyr_dps=256),
     url="https://figshare.com/ndownloader/articles/4214283/versions/7",
     may_ship=False,
     cautions=(

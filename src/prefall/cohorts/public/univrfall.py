@@ -20,6 +20,7 @@ from prefall.cohorts.public import _kfall_layout as layout
 from prefall.cohorts.source import About, Trial, body_imu, find, read_columns
 from prefall.errors import PrefallError
 from prefall.signals.frames import axes_text
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import GRAVITY_MPS2, Recording
 
 ABOUT = About(
@@ -27,6 +28,7 @@ ABOUT = About(
     licence="CC BY 4.0",
     citation="Ali, Turetta, Demrozi and Pravadelli, doi:10.5281/zenodo.18346755",
     layout="UniVrFall_Dataset/laboratory/sensors_data/SA09/S09T01R01.csv",
+    ranges=SensorRanges(acc_g=4),
     url="https://zenodo.org/records/18346755/files/UniVrFall_Dataset.zip?download=1",
     md5="d14190e98749bc583f69f1df3e5bafc0",
     cautions=(

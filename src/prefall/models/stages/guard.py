@@ -1,4 +1,7 @@
-"""Keeping samples that are not finite, or are saturated, away from the model and the state."""
+"""Keeping samples that are not finite, or are saturated, away from a model in training.
+
+A detector file has the health stage in its place, which keeps the samples inside its limits.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +9,6 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from prefall.models.graph import FLOAT, INT64, Graph
 from prefall.signals.recording import GRAVITY_MPS2
 
 
@@ -38,19 +40,3 @@ class Guard(nn.Module):
             return x, good
         before = nn.functional.pad(torch.where(good, x, self.rest), (1, -1))
         return torch.where(good, x, before), good
-
-    def emit(self, graph: Graph, x: str, hop: int, samples_per_row: int) -> tuple[str, str]:
-        """The repaired samples, and for each hop 1 if all its values were good, else 0."""
-        op = graph.op
-        channels = len(self.limit)
-        limit, rest = (column.T.repeat(1, samples_per_row) for column in (self.limit, self.rest))
-        if samples_per_row > 1:
-            x = graph.rows(x, samples_per_row * channels)
-        good = op("Less", op("Abs", x), limit)
-        joined = graph.history(op("Where", good, x, rest), channels)
-        # A good value lies one sample after the one before. Gather costs less than a second Where.
-        later = op("Mul", op("Cast", good, to=INT64), channels)
-        by_hop = op("Cast", good, to=FLOAT)
-        if samples_per_row != hop:
-            by_hop = graph.rows(by_hop, hop * channels)
-        return graph.picked(joined, later, channels, samples_per_row), op("ReduceMin", by_hop, [1])

@@ -113,7 +113,7 @@ def calm_hours(recording: Recording) -> float:
     for start_s, stop_s in np.divide(recording.stretches(), recording.rate_hz):
         overlaps_s = np.minimum(onsets + RECOVERY_S, stop_s) - np.maximum(onsets, start_s)
         recovering_s += overlaps_s.clip(min=0).sum()
-    return float(recording.streamed_s - recovering_s) / 3600
+    return float(max(recording.streamed_s - recovering_s, 0)) / 3600
 
 
 def delays_s(alarms_s: np.ndarray, onsets: np.ndarray) -> np.ndarray:

@@ -1,0 +1,58 @@
+"""Resampling for a detector that judges its sensors' health.
+
+A low-pass turns a rail or a dropped bus into a smooth swing, which looks like a fall. So after a
+change that no body makes, a site's samples pass unfiltered for as long as the filter would ring.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from prefall.signals.faults import axis_numbers
+from prefall.signals.recording import GRAVITY_MPS2
+from prefall.signals.resample import CausalResampler
+
+# The health stage shares these. Each pair is for the accelerometer and the gyroscope.
+LONE_JUMP = (0.8 * GRAVITY_MPS2, math.radians(100))  # in one sample, with the other axes calm
+LONE_SHARE = 0.75  # of all axes' changes
+GYR_AS_ACC = 2.0  # where the two are summed, m/s² for each rad/s
+FLIGHT_G = 0.5  # a tumbling unit feels its own spin
+LET_GO_MPS2 = 5.0  # a fall in acceleration within one sample
+
+
+class FaultKeepingResampler(CausalResampler):
+    def __init__(self, from_hz: float, to_hz: float, channels: Sequence[str]) -> None:
+        sites = np.array([name.rpartition(".")[0] for name in channels])
+        self._same_site = (sites == sites[:, None]).astype(float)
+        self._is_acc = np.array(axis_numbers(channels)) < 3
+        super().__init__(from_hz, to_hz)
+
+    def reset(self) -> None:
+        super().reset()
+        self._recent: np.ndarray | None = None
+
+    def _filter(self, samples: np.ndarray) -> np.ndarray:
+        filtered = super()._filter(samples)
+        memory = len(self._taps)
+        if memory == 1:
+            return filtered
+        recent = np.tile(samples[0], (memory + 1, 1)) if self._recent is None else self._recent
+        raw = np.vstack([recent, samples])
+        self._recent = raw[-memory - 1 :]
+        breaks = np.cumsum(np.pad(self._is_break(raw), ((1, 0), (0, 0))), axis=0)
+        rings = breaks[memory:] > breaks[:-memory]
+        return np.where(rings, raw[memory:], filtered)
+
+    def _is_break(self, raw: np.ndarray) -> np.ndarray:
+        """For each sample but the first, in all channels of a site."""
+        finite = np.isfinite(raw)
+        values = np.where(finite, raw, 0)
+        change = np.abs(np.diff(values, axis=0))
+        weighted = change * np.where(self._is_acc, 1, GYR_AS_ACC)
+        alone = weighted > LONE_SHARE * (weighted @ self._same_site)
+        leaps = change > np.where(self._is_acc, *LONE_JUMP)
+        site_acc = self._same_site * self._is_acc[:, None]
+        light = np.square(values[1:]) @ site_acc < (FLIGHT_G * GRAVITY_MPS2) ** 2
+        let_go = light & (change @ site_acc > LET_GO_MPS2)
+        return (~finite[1:] | (leaps & alone) | let_go) @ self._same_site > 0

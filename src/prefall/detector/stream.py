@@ -156,7 +156,8 @@ class Detector:
 
 
 def resampler_for(info: DetectorInfo, from_hz: float) -> CausalResampler:
-    if info.status_at is None:  # a file without a health stage is better off with faults smoothed
+    """Keep a sensor's faults as they are, unless the file has no health stage to see them."""
+    if info.status_at is None:
         return CausalResampler(from_hz, info.rate_hz)
     return FaultKeepingResampler(from_hz, info.rate_hz, info.channels)
 

@@ -105,7 +105,7 @@ def _outcomes(
     notices_s = []
     for recording, event_s in trials:
         start_s = _start_s(fault, event_s, recording.duration_s, rng) if fault else 0.0
-        faulty = _with_fault(recording, fault, site, start_s, rng) if fault else recording
+        faulty = with_fault(recording, fault, site, start_s, rng) if fault else recording
         decided = detector.run(faulty)
         alarms_s.append(decided.alarms_s)
         notices_s.append(_notice_s(decided, start_s))
@@ -139,7 +139,7 @@ def _notice_s(decided: Decisions, start_s: float) -> float:
     return shown_s[0] - start_s if len(shown_s) else math.nan
 
 
-def _with_fault(
+def with_fault(
     recording: Recording, fault: Fault, site: str, start_s: float, rng: np.random.Generator
 ) -> Recording:
     has_gyroscope = recording.site(site).gyr_radps is not None

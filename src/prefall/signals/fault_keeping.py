@@ -32,17 +32,16 @@ class FaultKeepingResampler(CausalResampler):
         super().reset()
         self._recent: np.ndarray | None = None
 
-    def _filter(self, samples: np.ndarray) -> np.ndarray:
-        filtered = super()._filter(samples)
+    def _finished(self, out: np.ndarray, samples: np.ndarray, newest: np.ndarray) -> np.ndarray:
         memory = len(self._taps)
-        if memory == 1:
-            return filtered
+        if memory == 1:  # there is no low-pass
+            return out
         recent = np.tile(samples[0], (memory + 1, 1)) if self._recent is None else self._recent
         raw = np.vstack([recent, samples])
         self._recent = raw[-memory - 1 :]
-        breaks = np.cumsum(np.pad(self._is_break(raw), ((1, 0), (0, 0))), axis=0)
+        breaks = np.cumsum(self._is_break(raw), axis=0)
         rings = breaks[memory:] > breaks[:-memory]
-        return np.where(rings, raw[memory:], filtered)
+        return np.where(rings[newest], samples[newest], out)
 
     def _is_break(self, raw: np.ndarray) -> np.ndarray:
         """For each sample but the first, in all channels of a site."""

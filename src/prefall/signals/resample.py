@@ -84,7 +84,12 @@ class CausalResampler:
             previous = filtered[newest]
             towards = (previous - out) * ((phases - 1 - phase) / phases)[:, None]
             out += np.nan_to_num(towards)
+        out = self._finished(out, samples, newest)
         return out.astype(np.result_type(samples.dtype, np.float32), copy=False)
+
+    def _finished(self, out: np.ndarray, samples: np.ndarray, newest: np.ndarray) -> np.ndarray:
+        """A subclass's last word. `newest` is the latest of `samples` that each output saw."""
+        return out
 
     def _filter(self, samples: np.ndarray) -> np.ndarray:
         """The low-passed chunk, after one more row: the last of the chunk before."""

@@ -35,6 +35,7 @@ SATURATED_AT_MOST_S = 0.7
 
 WEIGHTLESS_G = 0.12
 STEADY_MPS2 = 0.4
+SPINNING_RADPS = 9.0  # the three axes' sizes together; gravity would not stay steady in it
 FLIGHT_MUTES_S = 0.04
 FLIGHT_S = 0.33  # longer than a hop or a running step
 
@@ -133,11 +134,13 @@ class Health:
         light = squared < np.where(self._is_trunk, (FLIGHT_G * GRAVITY_MPS2) ** 2, -1)
         weightless = squared < np.where(self._is_trunk, (WEIGHTLESS_G * GRAVITY_MPS2) ** 2, -1)
         jerk_mps2 = change @ site_acc
+        turning_radps = size @ site_gyr
+        spins = turning_radps > np.where(self._is_trunk, SPINNING_RADPS, math.inf)
         let_go = light & (jerk_mps2 > LET_GO_MPS2)
+        steady = (light | spins) & (jerk_mps2 < STEADY_MPS2)
 
         # A fast fall can whip the unit downwards too, but then it is turning.
         vertical_mps2 = x @ (self._same_site * (self._rest > 0)[:, None] * self._is_trunk)
-        whip_mps2 = size @ (GYR_AS_ACC * site_gyr)
         return _Sample(
             from_rest=from_rest,
             values=x,
@@ -147,10 +150,10 @@ class Health:
             movement_mps2=movement_mps2,
             high=high,
             jumps=(high & (change > size * RAIL_JUMP)) | (leaps & alone),
-            flies=let_go | weightless | (light & (jerk_mps2 < STEADY_MPS2)),
+            flies=let_go | weightless | steady,
             let_go=let_go,
             vertical_mps2=vertical_mps2,
-            head_down=vertical_mps2 + whip_mps2 < -INVERTED_G * GRAVITY_MPS2,
+            head_down=vertical_mps2 + turning_radps * GYR_AS_ACC < -INVERTED_G * GRAVITY_MPS2,
         )
 
     def _run(self, sample: _Sample) -> _Run:

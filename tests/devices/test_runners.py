@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,6 +79,41 @@ def test_generated_c_passes_on_an_emulated_cortex_m4(golden, wrong_golden, tmp_p
     answer = json.loads(ran.stdout)
     assert answer["alarms"] == 1 and answer["flash_bytes"] < 256 * 1024
     assert run(*board, wrong_golden).returncode == 1
+
+
+def test_each_runner_gives_the_status(fall, tmp_path, needs):
+    needs(emulator_is_ready() and shutil.which("qemu-system-arm"), "both ARM emulators")
+    samples, golden = fall[:400].copy(), tmp_path / "golden.bin"
+    samples[150:200] = 0
+    write_golden(REFERENCE_DETECTOR, samples, golden)
+    calls = np.fromfile(golden, "<f4", offset=32).reshape(-1, 14)[:, :12]
+    expected = Detector(REFERENCE_DETECTOR).feed(calls.reshape(-1, 6))
+    counts = (int((expected.status == 3).sum()), int(np.bitwise_or.reduce(expected.causes)))
+    assert counts[0] > 90 and counts[1] & 2
+    on_arm, _ = emulate(REFERENCE_DETECTOR, golden)
+    assert (on_arm.blind_calls, on_arm.causes) == counts
+    run(sys.executable, EXPORT / "mcu" / "generate.py", REFERENCE_DETECTOR, tmp_path, check=True)
+    on_m4 = json.loads(run("sh", EXPORT / "mcu" / "cortex-m4.sh", tmp_path, golden).stdout)
+    assert (on_m4["blind_calls"], on_m4["causes"]) == counts
+    said = run(*RUNNER, input="\n".join(",".join(map(str, row)) for row in samples)).stderr
+    assert said.splitlines() == [
+        "degraded at 1.510 s, zeros",
+        "blind at 1.610 s, zeros",
+        "armed at 3.490 s",
+    ]
+
+
+def test_a_released_file_has_no_status_and_still_runs(needs):
+    needs(emulator_is_ready(), "the ARM emulator (prefall bench --setup)")
+    stored = Path(__file__).parents[1] / "product" / "stored" / "1"
+    check, _ = emulate(stored / "detector.onnx", stored / "golden.bin")
+    assert check.matches and (check.blind_calls, check.causes) == (0, 0)
+
+
+def test_the_header_names_the_bits_as_the_metadata_does():
+    header = (EXPORT / "c" / "detector.h").read_text()
+    for name, bit in Detector(REFERENCE_DETECTOR).info.status_causes.items():
+        assert re.search(rf"DETECTOR_{name.upper()} = {bit}\b", header)
 
 
 def test_the_generator_replaces_only_its_own_unedited_files(tmp_path):

@@ -9,6 +9,8 @@ from prefall.lightning.augment import Augmentation
 from prefall.lightning.crops import Batch, Crops, Shape
 from prefall.lightning.loss import Loss
 from prefall.lightning.muon import Muon
+from prefall.models.screening import screen
+from prefall.models.stages.health import Health
 from prefall.signals.recording import AXES, Event, Imu, Recording, channel_names
 from prefall.training.config import TrialConfig
 from prefall.typed import typed
@@ -105,6 +107,24 @@ def test_a_join_favours_another_posture_and_spares_the_event():
     assert (events[..., -80:] == 9).all() and (events[..., 0] != 9).all()
     # The better of two even draws is the lying one three times in four.
     assert (events[:, 0, 0] == 0).float().mean().item() == pytest.approx(0.75, abs=0.05)
+
+
+def test_a_lost_sensor_is_left_as_a_detector_file_leaves_it():
+    torch.manual_seed(0)
+    names = channel_names(["waist", "left_thigh"])
+    x = torch.randn(400, 12, 200) / 20 + torch.tensor([2, 1, 9, 0.2, 0.3, 0.1] * 2)[:, None]
+    lost = Augmentation(sensor_dropout=0.5)(Batch(x, None, None, None), names, Shape(2, 50, 100)).x
+    changed = (lost != x).any(2).reshape(400, 2, 6).any(2)
+    assert changed.sum(1).max() == 1 and changed.float().mean().item() == pytest.approx(
+        0.25, abs=0.04
+    )
+    # A crop whose waist fails part of the way in, against zeros from that sample on.
+    first = (lost != x)[:, 0].float().argmax(1)
+    crop = int(torch.nonzero((first > 20) & (first < 120) & (lost != x)[:, 0, -1])[0])
+    dead = x[crop].T.numpy().copy()
+    dead[first[crop] :, :6] = 0
+    repaired = screen(Health(names, 100.0, 2, 1.0, (50.0,) * 12), dead).samples
+    np.testing.assert_allclose(lost[crop].T, repaired, atol=1e-4)
 
 
 def test_muon_steps_as_torchs_does_and_resumes():

@@ -11,12 +11,17 @@ from hypothesis import strategies as st
 from trained import FEW_TREES, MODELS, tiny_config
 
 from prefall.detector.alarms import alarm_times_s
+from prefall.detector.status import Status
 from prefall.detector.stream import Detector
 from prefall.devices.golden import bad_samples
+from prefall.lightning.export import health_of
 from prefall.lightning.streams import stream
 from prefall.readers.read import read_recording
 from prefall.release.candidate import ShipOptions
 from prefall.release.detector_candidate import DetectorCandidate
+from prefall.release.fault_table import with_fault
+from prefall.signals.faults import FAULTS
+from prefall.signals.ranges import SensorRanges
 from prefall.signals.recording import AXES, GRAVITY_MPS2
 from prefall.training.reproduce import run_cohort
 from prefall.training.trial import run_trial
@@ -39,9 +44,9 @@ def shipped(request, tmp_path_factory):
 def test_the_file_scores_as_the_trained_model_does(shipped):
     run, file, recordings = shipped
     detector, alarms = Detector(file), 0
-    for recording, trained in zip(
-        recordings, stream(run.pipeline(), recordings, run.task()), strict=True
-    ):
+    health = health_of(run.pipeline(), run.task(), SensorRanges(), spares_a_site=False)
+    traces = stream(run.pipeline(), recordings, run.task(), health)
+    for recording, trained in zip(recordings, traces, strict=True):
         decided = detector.run(recording)
         np.testing.assert_allclose(decided.score, trained.score, atol=1e-4)
         np.testing.assert_array_equal(
@@ -87,15 +92,43 @@ def test_later_samples_never_change_a_score(shipped, tmp_path_factory, rate_hz, 
     assert not np.array_equal(before.score, after.score)
 
 
+def test_health_leaves_ordinary_movement_alone(shipped):
+    run, file, recordings = shipped
+    gentle = [recording for recording in recordings if recording.activity in ("walk", "sit")]
+    assert gentle
+    for recording, trained in zip(gentle, stream(run.pipeline(), gentle, run.task()), strict=True):
+        decided = Detector(file).run(recording)
+        np.testing.assert_allclose(decided.score, trained.score, atol=1e-4)
+        assert decided.status.max() == Status.ARMED
+
+
 def test_a_bad_sample_neither_fires_nor_stays(shipped):
     _, file, recordings = shipped
     fall = next(recording for recording in recordings if recording.falls)
     clean, faulty = Detector(file), Detector(file)
     spoiled = bad_samples(clean.info, REST)
     calm = clean.feed(np.tile(REST, (len(spoiled), 1)))
-    np.testing.assert_array_less(faulty.feed(spoiled).score, calm.score + 1e-6)
+    scores = faulty.feed(spoiled).score
+    assert np.isfinite(faulty._state).all() and scores.max() <= max(calm.score.max(), 1e-6) + 0.05
     samples = fall.channels(clean.info.channels)
-    np.testing.assert_allclose(faulty.feed(samples).score, clean.feed(samples).score, atol=1e-5)
+    after = np.s_[round(1.6 * clean.info.rate_hz / clean.info.hop) :]
+    np.testing.assert_allclose(
+        faulty.feed(samples).score[after], clean.feed(samples).score[after], atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fault_is_shown_and_cannot_fire_while_blind(shipped, name):
+    _, file, recordings = shipped
+    fault = FAULTS[name]
+    walk = next(recording for recording in recordings if recording.activity == "walk")
+    start_s = 0 if fault.from_switch_on else 4
+    faulty = with_fault(walk, fault, "waist", start_s, np.random.default_rng(1))
+    decided = Detector(file).run(faulty)
+    assert np.isfinite(decided.score).all()
+    assert start_s <= decided.time_s[decided.status >= Status.DEGRADED][0] <= start_s + 1
+    assert not decided.score[decided.status == Status.BLIND].any()
+    assert (decided.status[decided.time_s > start_s + fault.duration_s + 2] == Status.ARMED).all()
 
 
 def test_the_file_follows_the_fixed_contract(shipped):

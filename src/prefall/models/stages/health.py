@@ -43,8 +43,8 @@ POSTURE_S = 0.25
 INVERTED_G = 0.6
 INVERTED_AT_START_G = 0.7
 UPRIGHT_G = 0.3
-LIVELY_G = 0.05
-INVERTED_WALKING_S = 5.0  # a time constant: 2.3 s of movement in that posture are believed
+LIVELY_G = 0.018  # the slowest stroke survivors walk with little more
+INVERTED_WALKING_S = 6.0  # a time constant: 2.8 s of movement in that posture are believed
 
 SETTLE_S = 1.5  # what a fault leaves in a model's filters and history has then faded
 

@@ -3,7 +3,7 @@ name: ???
 _target_: ???
 hop_s: 0.04      # a decision this often
 window_s: 1.0    # what a window model sees
-guard:           # larger values count as saturated
+guard:           # larger values are replaced in training, and clipped in the file
   acc_limit_g: 7.8
   gyr_limit_dps: 980
 filter: null     # a causal Butterworth: high_hz, and optionally low_hz, order, only

@@ -10,7 +10,7 @@ import onnx
 from prefall.detector.alarms import TIME_TOLERANCE_S, Trace, step_times_s
 from prefall.detector.info import DetectorInfo, parse_info
 from prefall.detector.session import open_model, runtime_reason
-from prefall.detector.status import STATUS_BY_HOP
+from prefall.detector.status import STATUS_BY_HOP, Status
 from prefall.errors import PrefallError
 from prefall.signals.fault_keeping import FaultKeepingResampler
 from prefall.signals.recording import Recording
@@ -126,7 +126,8 @@ class Detector:
         self._consumed += len(whole)
         if at is None:
             return Decisions(time_s, score, alarm)
-        return Decisions(time_s, score, alarm, health[:, 0].astype(np.int8), health[:, 1].copy())
+        status = health[:, 0].clip(0, Status.BLIND).astype(np.int8)
+        return Decisions(time_s, score, alarm, status, health[:, 1].copy())
 
     def run(self, recording: Recording) -> Decisions:
         """Stream a whole recording from switch-on, and anew after each of its long gaps.

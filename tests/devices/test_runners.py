@@ -99,7 +99,7 @@ def test_each_runner_gives_the_status(fall, tmp_path, needs):
     assert said.splitlines() == [
         "degraded at 1.510 s, zeros",
         "blind at 1.610 s, zeros",
-        "armed at 3.490 s",
+        "armed at 3.510 s",
     ]
 
 

@@ -61,7 +61,7 @@ def detector_findings(
         sections=[
             *sections,
             *task.error_sections(shown),
-            fault_section(faults, task.event_name),
+            fault_section(faults, task.event_moment),
             _file(shipped),
         ],
         tables=tables,

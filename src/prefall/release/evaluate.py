@@ -101,7 +101,7 @@ def evaluate(
             ]
             if faults is not None:
                 write_csv(folder / FAULTS_FILE, faults)
-                blocks.append(fault_section(faults, task.event_name))
+                blocks.append(fault_section(faults, task.event_moment))
             title = "Detector evaluation"
             subtitle = f"{model.name} on {cohort.name}"
             kit.write_page(folder / "report.html", title, blocks, subtitle, cohort.simulated)

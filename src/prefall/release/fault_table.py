@@ -67,7 +67,7 @@ def fault_table(replays: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def fault_section(table: pd.DataFrame, event_name: str) -> Markup:
+def fault_section(table: pd.DataFrame, moment: str) -> Markup:
     columns: Mapping[str, str | tuple[str, str]] = {
         "fault": "Fault",
         "caught": f"Caught, of {table.events.iloc[0]}",
@@ -76,7 +76,7 @@ def fault_section(table: pd.DataFrame, event_name: str) -> Markup:
         "notice_median_s": ("Median time to notice, s", ".2f"),
     }
     method = (
-        f"These faults are injected, not recorded. A brief one ends at each {event_name}'s moment, "
+        f"These faults are injected, not recorded. A brief one ends at each {moment}, "
         f"or comes at a random time in the first {_CALM_S:g} s of an ordinary trial that the "
         "detector otherwise leaves alone. A fault is noticed when the status turns degraded or "
         "blind; a stuck axis shows only while the wearer moves."

@@ -30,7 +30,7 @@ def main(folder):
     write_recording(file, examples.fall())
     for arguments in (["--help"], ["detect", file]):
         print(f"{arguments[0]}: {np.median([measure(*arguments).seconds for _ in range(5)]):.2f} s")
-    for hours in (1.2, 12, 120):
+    for hours in (1.2, 12):
         write_recording(file, repeated(examples.fall(), hours))
         took = measure("detect", file)
         print(

@@ -138,7 +138,7 @@ def test_a_plain_recurrent_network_streams_and_exports(trainer, small_data, tmp_
     trainer(max_epochs=1).fit(module, data)
     module.export(tmp_path / "detector.onnx", data)
     samples = examples.fall().channels(data.channels)
-    scores = module(torch.from_numpy(samples)[None])[0].detach()
+    scores = module.eval()(torch.from_numpy(samples)[None])[0].detach()
     stepped = prefall.Detector(tmp_path / "detector.onnx", fast=False).feed(samples)
     np.testing.assert_allclose(stepped.score, scores, atol=1e-5)
     assert scores.std() > 1e-3

@@ -90,7 +90,7 @@ def test_a_step_never_waits_for_the_gpu(family):
 @on_a_gpu
 @pytest.mark.parametrize("family", FAMILIES[:-1])
 def test_a_gpu_scores_as_the_cpu_does(family, tf32_allowed):
-    module, samples = DetectorModule(family, seed=0).eval(), 5 * torch.randn(4, 1000, 6)
+    module, samples = DetectorModule(family, seed=0).pipeline.eval(), 5 * torch.randn(4, 6, 1000)
     expected = module(samples)
     with torch.autocast("cuda"):
         scores = module.cuda()(samples.cuda())

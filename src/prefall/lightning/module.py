@@ -31,8 +31,10 @@ from prefall.lightning.settings import Group
 from prefall.lightning.streams import StreamBatch, stream
 from prefall.locations import PRETRAINED
 from prefall.models.device import full_precision
+from prefall.models.screening import screen
 from prefall.models.stages.health import Health
 from prefall.progress import log_line
+from prefall.signals.ranges import SensorRanges
 from prefall.tasks.offline import OfflineTask
 from prefall.tasks.streaming import StreamingTask
 
@@ -144,7 +146,7 @@ class DetectorModule(pl.LightningModule):
         self.hparams["lr"] = float(value)
 
     def forward(self, samples: Tensor) -> Tensor:
-        """Score raw samples, from switch-on.
+        """Score raw samples, from switch-on. In eval mode, the file's health stage applies too.
 
         Args:
             samples: [n, time, channels], oldest first, in m/s² and rad/s.
@@ -153,9 +155,17 @@ class DetectorModule(pl.LightningModule):
             [n, hops], from 0 to 1. The warm-up and the silence are left to the detector file.
         """
         channels = len(self.task.channels)
-        if samples.ndim != 3 or samples.shape[2] != channels:
-            raise PrefallError(f"samples of {list(samples.shape)}; give [n, time, {channels}]")
-        return self.pipeline(samples.transpose(1, 2))
+        if samples.shape[2:] != (channels,) or samples.shape[1] < self.pipeline.hop:
+            raise PrefallError(
+                f"samples of {list(samples.shape)}; give [n, time, {channels}], for a hop or more"
+            )
+        health = None if self.training else self._health(SensorRanges())
+        if health is None:
+            return self.pipeline(samples.transpose(1, 2))
+        screened = [screen(health, each) for each in samples.detach().cpu().numpy()]
+        repaired = torch.from_numpy(np.stack([each.samples for each in screened])).to(samples)
+        may_fire = torch.from_numpy(np.stack([each.may_fire for each in screened])).to(samples)
+        return self.pipeline(repaired.transpose(1, 2)) * may_fire
 
     def export(
         self,
@@ -223,7 +233,9 @@ class DetectorModule(pl.LightningModule):
         if stage == "fit":
             self._learn(data)
         else:
-            data._serve(self._shape, self._seed, training=False, health=self._health(data))
+            data._serve(
+                self._shape, self._seed, training=False, health=self._health(data.cohort.ranges)
+            )
 
     def _learn(self, data: CohortDataModule) -> None:
         """Fit the scaling and ICA, unless an earlier fit has; and trees, whole."""
@@ -349,19 +361,21 @@ class DetectorModule(pl.LightningModule):
         alarms_s = alarm_times_s(trace, self._threshold)
         return Prediction(recording.name, recording.person, trace.time_s, trace.score, alarms_s)
 
-    def _health(self, data: CohortDataModule) -> Health | None:
+    def _health(self, ranges: SensorRanges) -> Health | None:
         """As its file will have it. Only `fit` validates without, as `prefall train` does."""
         if not isinstance(self.task, StreamingTask):
             return None
         spares_a_site = self._augment.sensor_dropout > 0
-        return export.health_of(self.pipeline, self.task, data.cohort.ranges, spares_a_site)
+        return export.health_of(self.pipeline, self.task, ranges, spares_a_site)
 
     def _validation_threshold(self) -> float:
         """Chosen anew, since the weights may have moved on from the last validation."""
         if (fixed := self._settings.model.threshold) is not None:
             return fixed
         recordings = self._data.recordings("val")
-        traces = stream(self.pipeline, recordings, self.task, self._health(self._data))
+        traces = stream(
+            self.pipeline, recordings, self.task, self._health(self._data.cohort.ranges)
+        )
         return self.task.metrics(recordings, traces)["threshold"]
 
     def _log_metrics(self, stage: str, metrics: dict[str, float]) -> None:

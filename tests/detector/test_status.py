@@ -142,12 +142,12 @@ def test_data_check_and_evaluate_name_a_stuck_sensor(cli):
 
 
 def test_a_manifests_ranges_reach_the_file(cli, untimed):
-    write_lab("lab.csv", acc_range_g="±4", gyr_range_dps=500)
+    write_lab("lab.csv", acc_range_g="±4", gyr_range_dps="2,000")
     assert load_cohort(["lab.csv", "simulator"]).ranges.acc_g is None
     cli("train", *QUICK, *lab("lab.csv"), "hydra.run.dir=run")
     faults = cli("ship", "run", "--json").json["faults"]
     ranges = Detector("run/ship/detector.onnx").info.ranges
-    assert (ranges.acc_g, ranges.gyr_dps) == (4, 500)
+    assert (ranges.acc_g, ranges.gyr_dps) == (4, 2000)
     assert len(pd.read_csv("run/ship/faults.csv")) == len(faults) == len(FAULTS) + 1
     assert "injected, not recorded" in Path("run/ship/report.html").read_text()
     write_lab("bad.csv", acc_range_g="wide")

@@ -27,7 +27,8 @@ from prefall.signals.recording import Event, Recording
 _FLAG = "flag_"
 _READING = ("site", "axes", "rate_hz", "acc_unit", "gyr_unit", "time_unit", "columns")
 _LABELS = ("file", "person", "group", "activity", "recording", "events")
-_OF_THE_WHOLE = ("simulated", "own_ids", "format", "acc_range_g", "gyr_range_dps")
+_RANGES = {"acc_range_g": (1.5, 400), "gyr_range_dps": (100, 20_000)}  # of real sensors
+_OF_THE_WHOLE = ("simulated", "own_ids", "format", *_RANGES)
 _NOTES = ("note", "notes", "comment", "comments", "")
 _KNOWN = {*_LABELS, *_OF_THE_WHOLE, *_READING, *events.COLUMNS, *_NOTES}
 
@@ -70,12 +71,14 @@ def read_manifest(path: Path) -> Manifest:
     ]
     simulated = any(row.yes("simulated") for row in rows)
     has_own_ids = any(row.yes("own_ids") for row in rows)
-    ranges = SensorRanges(_widest(rows, "acc_range_g"), _widest(rows, "gyr_range_dps"))
+    ranges = SensorRanges(*(_widest(rows, column) for column in _RANGES))
     return Manifest(path.stem, tuple(trials), simulated, has_own_ids, _warnings(path, rows), ranges)
 
 
 def _widest(rows: Sequence[Row], column: str) -> float | None:
-    return max((row.full_scale(column) for row in rows if row[column]), default=None)
+    return max(
+        (row.full_scale(column, *_RANGES[column]) for row in rows if row[column]), default=None
+    )
 
 
 def _plain(name: str) -> str:

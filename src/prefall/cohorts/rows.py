@@ -58,12 +58,16 @@ class Row:
             )
         return value
 
-    def full_scale(self, column: str) -> float:
-        """As in `16` or `±16`."""
-        value = to_number(self[column].lstrip("±+/- "))
-        if not 0 < value < math.inf:
-            raise self.error(f"{column} is '{self[column]}'; give the range as a bare number")
-        return value
+    def full_scale(self, column: str, least: float, most: float) -> float:
+        """As in `16` or `±16`. The bounds tell whether `2,000` is two or two thousand."""
+        cell = self[column].lstrip("±+/- ")
+        without_thousands = re.sub(r"[.,](?=\d{3}$)", "", cell)
+        for value in map(to_number, (cell, without_thousands)):
+            if least <= value <= most:
+                return value
+        raise self.error(
+            f"{column} is '{self[column]}'; give a bare number from {least:g} to {most:g}"
+        )
 
     def yes(self, column: str) -> bool | None:
         word = self[column].lower()

@@ -53,5 +53,8 @@ class FaultKeepingResampler(CausalResampler):
         leaps = change > np.where(self._is_acc, *LONE_JUMP)
         site_acc = self._same_site * self._is_acc[:, None]
         light = np.square(values[1:]) @ site_acc < (FLIGHT_G * GRAVITY_MPS2) ** 2
-        let_go = light & (change @ site_acc > LET_GO_MPS2)
+        jerk_mps2 = change @ site_acc
+        # A fast fall can be as steep, but it was already so a sample earlier.
+        was_calm = np.pad(jerk_mps2[:-1], ((1, 0), (0, 0))) < LET_GO_MPS2 / 2
+        let_go = light & was_calm & (jerk_mps2 > LET_GO_MPS2)
         return (~finite[1:] | (leaps & alone) | let_go) @ self._same_site > 0

@@ -108,13 +108,15 @@ def test_a_bad_sample_neither_fires_nor_stays(shipped):
     clean, faulty = Detector(file), Detector(file)
     spoiled = bad_samples(clean.info, REST)
     calm = clean.feed(np.tile(REST, (len(spoiled), 1)))
-    scores = faulty.feed(spoiled).score
-    assert np.isfinite(faulty._state).all() and scores.max() <= max(calm.score.max(), 1e-6) + 0.05
+    np.testing.assert_array_less(faulty.feed(spoiled).score, calm.score + 1e-6)
+    assert np.isfinite(faulty._state).all()
     samples = fall.channels(clean.info.channels)
-    after = np.s_[round(1.6 * clean.info.rate_hz / clean.info.hop) :]
-    np.testing.assert_allclose(
-        faulty.feed(samples).score[after], clean.feed(samples).score[after], atol=1e-5
-    )
+    expected = clean.feed(samples)
+    # A rest without any noise counts as frozen. A hop's status is that of its last sample.
+    blind = expected.status == Status.BLIND
+    sees = ~(blind | np.r_[False, blind[:-1]])
+    assert sees[expected.time_s > expected.time_s[0] + 1.6].all()
+    np.testing.assert_allclose(faulty.feed(samples).score[sees], expected.score[sees], atol=1e-5)
 
 
 @pytest.mark.parametrize("name", FAULTS)

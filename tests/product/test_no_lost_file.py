@@ -102,7 +102,8 @@ def test_other_files_stay_beside_a_run(cli):
     Path("proj/checkpoints/epoch=7.ckpt").write_bytes(MINE)
     assert cli("train", *SMALL, "augment.stretch=-1", "hydra.run.dir=proj").code == 1
     assert cli("train", *SMALL, "hydra.run.dir=proj").code == 0
-    assert snapshot("proj/checkpoints")["epoch=7.ckpt"] == MINE
+    kept = snapshot("proj/checkpoints")
+    assert kept.pop("epoch=7.ckpt") == MINE and set(kept) == {"best.ckpt", "last.ckpt"}
 
 
 @pytest.mark.parametrize("command", [["train", *SMALL], ["study", "ifra"]])

@@ -12,12 +12,7 @@ from torch import Tensor, nn
 @contextmanager
 def full_precision(device: torch.device) -> Iterator[None]:
     """Float32 as the detector file has it: without autocast, and without a GPU's TF32."""
-    matmul = torch.backends.cuda.matmul
-    cudnn = torch.backends.cudnn
-    # Only `fp32_precision` can always be read, and only `allow_tf32` keeps torch's two ways agreed.
-    precisions = {matmul: matmul.fp32_precision, cudnn: cudnn.conv.fp32_precision}  # type: ignore[attr-defined]
-    in_use = precisions if device.type == "cuda" else {}
-    rounding: list[Any] = [backend for backend in in_use if precisions[backend] == "tf32"]
+    rounding = _backends_in_tf32() if device.type == "cuda" else []
     for backend in rounding:
         backend.allow_tf32 = False
     try:
@@ -26,6 +21,14 @@ def full_precision(device: torch.device) -> Iterator[None]:
     finally:
         for backend in rounding:
             backend.allow_tf32 = True
+
+
+def _backends_in_tf32() -> list[Any]:
+    # Only `fp32_precision` can always be read, and only `allow_tf32` keeps torch's two ways agreed.
+    matmul = torch.backends.cuda.matmul
+    cudnn: Any = torch.backends.cudnn
+    precisions = {matmul: matmul.fp32_precision, cudnn: cudnn.conv.fp32_precision}
+    return [backend for backend, precision in precisions.items() if precision == "tf32"]
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from prefall.signals.faults import axis_numbers
+from prefall.signals.faults import axis_numbers, same_site
 from prefall.signals.recording import GRAVITY_MPS2
 from prefall.signals.resample import CausalResampler
 
@@ -23,8 +23,7 @@ LET_GO_MPS2 = 5.0  # a fall in acceleration within one sample
 
 class FaultKeepingResampler(CausalResampler):
     def __init__(self, from_hz: float, to_hz: float, channels: Sequence[str]) -> None:
-        sites = np.array([name.rpartition(".")[0] for name in channels])
-        self._same_site = (sites == sites[:, None]).astype(float)
+        self._same_site = same_site(channels)
         self._is_acc = np.array(axis_numbers(channels)) < 3
         super().__init__(from_hz, to_hz)
 

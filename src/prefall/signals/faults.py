@@ -26,6 +26,12 @@ def axis_numbers(channels: Sequence[str]) -> list[int]:
     return [AXES.index(channel.rpartition(".")[2]) for channel in channels]
 
 
+def same_site(channels: Sequence[str]) -> np.ndarray:
+    """[channels, channels]. A product with it sums over each site."""
+    sites = np.array([name.rpartition(".")[0] for name in channels])
+    return (sites == sites[:, None]).astype(np.float32)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Fault(ABC):
     duration_s: float = math.inf

@@ -15,7 +15,7 @@ from prefall.detector.status import CAUSES, Status, cause_bits
 from prefall.models.graph import Graph
 from prefall.models.values import Value, running, side_by_side
 from prefall.signals.fault_keeping import FLIGHT_G, GYR_AS_ACC, LET_GO_MPS2, LONE_JUMP, LONE_SHARE
-from prefall.signals.faults import AT_REST, FADE_S, axis_numbers
+from prefall.signals.faults import AT_REST, FADE_S, axis_numbers, same_site
 from prefall.signals.recording import GRAVITY_MPS2
 
 # A limb may be weightless or point upwards in ordinary movement, and a trunk may not for long.
@@ -269,8 +269,7 @@ class Health:
 
     @property
     def _same_site(self) -> np.ndarray:
-        """[channels, channels]. A product with it sums over each site."""
-        return (self._sites == self._sites[:, None]).astype(np.float32)
+        return same_site(self.channels)
 
     @property
     def _is_trunk(self) -> np.ndarray:
